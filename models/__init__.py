@@ -1,0 +1,1 @@
+"""The science and the store. Nothing here knows of a queue."""

@@ -1,0 +1,55 @@
+"""How kernels are compiled and cached.
+
+Kernels are serial: numba's thread pool does not survive the fork of a Celery worker.
+"""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without Python's zero-division checks loops can vectorise. "contract" allows fused multiply-add
+# and nothing else, so infinities and NaN keep their meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
+
+@cache
+def _sources_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"models.jit" in source or path.name == "units.py":
+            digest.update(source)
+    return digest.hexdigest()
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Keyed on all kernel sources: numba alone misses a changed callee in another file."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*super()._index_key(sig, codegen), _sources_digest())
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable: compile every time
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
+
+
+def loop(function: F) -> F:
+    """Compile a loop over SIMD lanes that only kernels call."""
+    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a scalar formula into the loops that use it."""
+    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))

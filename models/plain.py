@@ -1,0 +1,49 @@
+"""Plain types, and frozen dataclasses to and from JSON values."""
+
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import TypeAdapter, ValidationError
+
+from stopmargin.models.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+T = TypeVar("T")
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def dump(value: object) -> Any:
+    """A dataclass or pydantic model as JSON values."""
+    kind: Any = type(value)
+    return _adapter(kind).dump_python(value, mode="json")
+
+
+def load(kind: type[T], data: object) -> T:
+    """The inverse of `dump`."""
+    key: Any = kind
+    value: T = _adapter(key).validate_python(data)
+    return value
+
+
+def explain(error: ValidationError) -> str:
+    """What is wrong with each key, on one line."""
+    return "; ".join(
+        f"{'.'.join(str(part) for part in fault['loc'])}: {fault['msg']}".lstrip(": ")
+        for fault in error.errors()[:5]
+    ).replace("Value error, ", "")
+
+
+def checked(kind: type[T], data: object, name: str, remedy: str) -> T:
+    """`load` for what a user wrote."""
+    try:
+        return load(kind, data)
+    except ValidationError as error:
+        raise InputError(f"{name}: {explain(error)}. {remedy}") from None
