@@ -1,5 +1,7 @@
 """Plain types, and frozen dataclasses to and from JSON values."""
 
+import codecs
+import tomllib
 from functools import cache
 from typing import Any, TypeVar
 
@@ -47,3 +49,14 @@ def checked(kind: type[T], data: object, name: str, remedy: str) -> T:
         return load(kind, data)
     except ValidationError as error:
         raise InputError(f"{name}: {explain(error)}. {remedy}") from None
+
+
+def parse_toml(content: bytes, name: str) -> dict[str, Any]:
+    """A TOML file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark."""
+    marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(content.decode("utf-16" if marked else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"{name} is not UTF-8 text. Save it as a TOML file in UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name} is not valid TOML: {error}. Correct that line.") from None

@@ -1,0 +1,1 @@
+"""Compiled equations of motion, and aircraft types as data."""

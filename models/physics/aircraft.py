@@ -1,0 +1,87 @@
+"""Aircraft types. Each is one file in `aircraft_types`, under its ICAO designator."""
+
+import math
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from stopmargin.models import plain
+from stopmargin.models.errors import InputError
+
+Positive = Annotated[float, Field(gt=0)]
+_TYPES = resources.files(__package__) / "aircraft_types"
+
+
+class Aircraft(BaseModel):
+    """Coefficients are for landing flaps, on all wheels; thrust is net, at sea level."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    designator: str
+    wing_area_m2: Annotated[float, Field(gt=5, lt=1000)]
+    empty_mass_kg: Annotated[float, Field(gt=300)]
+    max_landing_mass_kg: Positive
+    reference_speed_mps: Annotated[float, Field(gt=20, lt=100)]  # V_REF at the greatest mass
+    drag_coefficient: Annotated[float, Field(gt=0, lt=1)]
+    spoiler_drag_coefficient: Annotated[float, Field(ge=0, lt=1)]  # added by the spoilers
+    lift_coefficient: Annotated[float, Field(ge=0, lt=2)]
+    spoiler_lift_coefficient: Annotated[float, Field(le=0, gt=-2)]  # added by the spoilers
+    idle_thrust_n: Annotated[float, Field(ge=0)]
+    reverse_thrust_n: Annotated[float, Field(ge=0)]  # all reversers, at full_reverse_n1
+    reversers: Annotated[int, Field(ge=0)]
+    idle_n1: Annotated[float, Field(gt=0, lt=1)]
+    full_reverse_n1: Annotated[float, Field(gt=0, le=1.1)]
+    tyre_pressure_psi: Annotated[float, Field(gt=10, lt=400)]
+    anti_skid_efficiency: Annotated[float, Field(gt=0, le=1)]
+    braked_weight_share: Annotated[float, Field(gt=0.5, le=1)]
+    # For each value above, where it is from. An estimate's entry starts with "estimate".
+    sources: dict[str, str]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.empty_mass_kg >= self.max_landing_mass_kg or self.idle_n1 >= self.full_reverse_n1:
+            raise ValueError("empty mass and idle N1 must lie below landing mass and reverse N1")
+        return self
+
+    @property
+    def typical_mass_kg(self) -> float:
+        """What is assumed where mass is not recorded: two thirds of the way to the limit."""
+        return (self.empty_mass_kg + 2 * self.max_landing_mass_kg) / 3
+
+    @property
+    def speed_per_root_mass(self) -> float:
+        """V_REF is a fixed multiple of the stall speed, so it grows as the root of the mass."""
+        return self.reference_speed_mps / math.sqrt(self.max_landing_mass_kg)
+
+
+def designators() -> list[str]:
+    return sorted(f.name.removesuffix(".toml") for f in _TYPES.iterdir())
+
+
+def load_aircraft(name: str) -> Aircraft:
+    """A type by its ICAO designator, or from a file of the same form."""
+    if name.upper() in designators():
+        return _parse((_TYPES / f"{name.upper()}.toml").read_bytes(), name)
+    if Path(name).is_file():
+        return _parse(Path(name).read_bytes(), name)
+    raise InputError(
+        f"{name} is neither a known aircraft type nor a file. Choose from "
+        f"{', '.join(designators())}, or describe the type in a file (see docs/formats.md)."
+    )
+
+
+def _parse(content: bytes, name: str) -> Aircraft:
+    remedy = "See docs/formats.md for the form of an aircraft file."
+    values: dict[str, Any] = {"sources": {}}
+    for key, entry in plain.parse_toml(content, name).items():
+        if key == "designator":
+            values[key] = entry
+            continue
+        keys = set(entry) if isinstance(entry, dict) else set()
+        if keys not in ({"value", "source"}, {"value", "estimate"}):
+            raise InputError(f"{name}: {key} needs a value, and a source or an estimate. {remedy}")
+        values[key] = entry["value"]
+        values["sources"][key] = entry.get("source") or f"estimate: {entry.get('estimate', '')}"
+    return plain.checked(Aircraft, values, name, remedy)

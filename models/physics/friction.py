@@ -1,0 +1,59 @@
+"""Braking coefficient by runway condition code (14 CFR 25.109(c) and FAA AC 25-32)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stopmargin.models.jit import inline
+from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.units import KNOT
+
+DRY, WET = 6, 5
+CODES = (6, 5, 4, 3, 2, 1)
+
+_TYRE_PSI = (50, 100, 200, 300)
+_WET_POWERS = (  # of ground speed in hundreds of knots, lowest first; one column a tyre pressure
+    (0.883, 0.804, 0.692, 0.614),
+    (-0.851, -0.805, -0.658, -0.611),
+    (0.306, 0.320, 0.252, 0.263),
+    (-0.0350, -0.0437, -0.0331, -0.0401),
+)
+_CONSTANT = {4: 0.20, 3: 0.16, 1: 0.08}
+_HYDROPLANING = 0.05
+
+
+class Friction(NamedTuple):
+    """A cubic in ground speed (m/s) under a ceiling, and the speed above which tyres float."""
+
+    c0: float
+    c1: float
+    c2: float
+    c3: float
+    ceiling: float
+    hydroplaning_mps: float
+
+
+def friction_curve(code: int, aircraft: Aircraft, dry: float) -> Friction:
+    if code not in CODES:
+        raise ValueError(f"runway condition code {code} is not one of 1 to 6")
+    never = 1e3
+    if code == DRY or code in _CONSTANT:
+        return Friction(_CONSTANT.get(code, dry), 0.0, 0.0, 0.0, dry, never)
+    psi = aircraft.tyre_pressure_psi
+    share = aircraft.anti_skid_efficiency * (1.0 if code == WET else 0.5)
+    c0, c1, c2, c3 = (
+        share * float(np.interp(psi, _TYRE_PSI, row)) / (100 * KNOT) ** power
+        for power, row in enumerate(_WET_POWERS)
+    )
+    if code == WET:  # at walking pace the wet curve would pass a dry runway
+        return Friction(c0, c1, c2, c3, dry, never)
+    return Friction(c0, c1, c2, c3, 0.16, 0.85 * 9 * math.sqrt(psi) * KNOT)
+
+
+@inline
+def coefficient(curve: Friction, v: float) -> float:
+    grip = min(curve.c0 + v * (curve.c1 + v * (curve.c2 + v * curve.c3)), curve.ceiling)
+    # The step to hydroplaning is spread over 1 m/s, so that a fixed time step resolves it.
+    afloat = min(max(v - curve.hydroplaning_mps + 0.5, 0.0), 1.0)
+    return grip + afloat * (_HYDROPLANING - grip)

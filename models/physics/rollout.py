@@ -1,0 +1,275 @@
+"""The roll-out of a point mass, from touchdown to a stop.
+
+    m dv/dt = thrust − drag − m g sin(slope) − wheel force
+
+The wheel force is rolling resistance plus braking. By habit, the crew or the autobrake adds what
+it takes to reach a target deceleration; friction limits it; and once alarmed the crew uses all
+the friction there is. The midpoint rule integrates many landings side by side, one a SIMD lane.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from stopmargin.models.jit import inline, kernel, loop
+from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.physics.friction import Friction, coefficient
+from stopmargin.models.plain import Floats
+from stopmargin.models.units import GRAVITY, KNOT, SEA_LEVEL_DENSITY
+
+STEP_S = 0.25
+ROLLING_FRICTION = 0.015
+RAMP_S = 1.0  # spoilers, brake pressure and reverser doors each take this long
+SPOOL_S = 6.0  # from idle to the chosen reverse thrust
+REVERSE_FULL_MPS, REVERSE_IDLE_MPS = 70 * KNOT, 50 * KNOT  # habit: back to idle in between
+CONTROLLED_MPS = 80 * KNOT
+LONGEST_S = 400.0  # with idle thrust, downhill and on ice, an aircraft may never stop
+NEVER = 1e9
+
+
+@dataclass(frozen=True)
+class Landings:
+    """Arrays of one length, or numbers. Delays count from touchdown; NEVER means not at all."""
+
+    touchdown_distance_m: Floats | float
+    ground_speed_mps: Floats | float
+    headwind_mps: Floats | float
+    air_density_kg_m3: Floats | float
+    mass_kg: Floats | float
+    spoiler_delay_s: Floats | float
+    reverser_delay_s: Floats | float
+    reverse_share: Floats | float  # of the type's full reverse thrust
+    brake_delay_s: Floats | float
+    habit_deceleration_mps2: Floats | float
+    friction_factor: Floats | float  # on the friction curve
+    alarm_deceleration_mps2: Floats | float  # needing more than this to stop alarms the crew
+    reaction_time_s: Floats | float  # from the alarm to full braking
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a batch of landings shares."""
+
+    aircraft: Aircraft
+    friction: Friction
+    aim_m: float  # where the crew means to have stopped, from the threshold
+    full_braking_below_mps: float  # habit ends here, alarmed or not
+    slope: float = 0.0  # rise over run; uphill is positive
+
+
+@dataclass(frozen=True)
+class Rollouts:
+    """Distances from the threshold."""
+
+    stop_m: Floats
+    distance_to_80kt_m: Floats
+
+
+class Constants(NamedTuple):
+    half_area: float
+    drag: float
+    spoiler_drag: float
+    lift: float
+    spoiler_lift: float
+    idle_thrust: float  # for each kg/m³ of air
+    reverse_thrust: float
+    braked_share: float
+    gravity_along: float
+    gravity_normal: float
+    aim: float
+    full_braking_below: float
+
+
+def constants(situation: Situation) -> Constants:
+    aircraft, angle = situation.aircraft, math.atan(situation.slope)
+    return Constants(
+        aircraft.wing_area_m2 / 2,
+        aircraft.drag_coefficient,
+        aircraft.spoiler_drag_coefficient,
+        aircraft.lift_coefficient,
+        aircraft.spoiler_lift_coefficient,
+        aircraft.idle_thrust_n / SEA_LEVEL_DENSITY,
+        aircraft.reverse_thrust_n / SEA_LEVEL_DENSITY,
+        aircraft.braked_weight_share,
+        GRAVITY * math.sin(angle),
+        GRAVITY * math.cos(angle),
+        float(situation.aim_m),
+        float(situation.full_braking_below_mps),
+    )
+
+
+def columns(landings: Landings) -> Floats:
+    """Shape (13, n), in the order of the fields."""
+    values = [np.atleast_1d(getattr(landings, f.name)) for f in fields(landings)]
+    return np.array(np.broadcast_arrays(*values), dtype=np.float64, order="C")
+
+
+def roll_out(landings: Landings, situation: Situation) -> Rollouts:
+    inputs = columns(landings)
+    if not np.isfinite(inputs).all():
+        name = fields(landings)[int(np.argmin(np.isfinite(inputs).all(axis=1)))].name
+        raise ValueError(f"{name} is not a finite number for every landing")
+    stop, distance_to_80kt = _roll_out(inputs, constants(situation), situation.friction)
+    return Rollouts(stop, distance_to_80kt)
+
+
+class Landing(NamedTuple):
+    """What stays fixed during one roll-out."""
+
+    headwind: float
+    density_per_mass: float
+    spoiler_delay: float
+    reverser_delay: float
+    reverse_share: float
+    brake_delay: float
+    habit: float
+    friction_factor: float
+    alarm: float
+    reaction: float
+
+
+class State(NamedTuple):
+    t: float
+    x: float
+    v: float
+    full_braking_at: float
+    x_at_80kt: float
+
+
+@inline
+def _ramp(progress: float) -> float:
+    return min(max(progress, 0.0), 1.0)
+
+
+@inline
+def _deceleration(
+    t: float, v: float, full_braking_at: float, p: Landing, c: Constants, friction: Friction
+) -> float:
+    """All forces are for each kilogram."""
+    spoilers = _ramp((t - p.spoiler_delay) * (1 / RAMP_S))
+    brakes = _ramp((t - p.brake_delay) * (1 / RAMP_S))
+    full = _ramp((t - full_braking_at) * (1 / RAMP_S))
+    doors = _ramp((t - p.reverser_delay) * (1 / RAMP_S))
+    spooled = _ramp((t - p.reverser_delay) * (1 / SPOOL_S))
+    held = _ramp((v - REVERSE_IDLE_MPS) * (1 / (REVERSE_FULL_MPS - REVERSE_IDLE_MPS)))
+
+    airspeed = v + p.headwind
+    pressure = c.half_area * p.density_per_mass * airspeed * abs(airspeed)
+    drag = pressure * (c.drag + spoilers * c.spoiler_drag)
+    lift = max(pressure, 0.0) * (c.lift + spoilers * c.spoiler_lift)
+    reverse = c.reverse_thrust * p.reverse_share * spooled * max(held, full)
+    thrust = p.density_per_mass * (c.idle_thrust * (1.0 - doors) - reverse)
+
+    load = max(c.gravity_normal - lift, 0.0)
+    coasting = drag - thrust + c.gravity_along + ROLLING_FRICTION * load
+    grip = p.friction_factor * coefficient(friction, v)
+    most = c.braked_share * load * max(grip - ROLLING_FRICTION, 0.0)
+    habit = brakes * min(max(p.habit - coasting, 0.0), most)
+    return coasting + habit + full * (most - habit)
+
+
+@inline
+def _excess(x: float, v: float, p: Landing, c: Constants) -> float:
+    """Positive where stopping at the aim needs more than the alarm's deceleration."""
+    return v * v - 2.0 * p.alarm * (c.aim - x)
+
+
+@inline
+def start(x: float, v: float, p: Landing, c: Constants) -> State:
+    alarmed_at = p.reaction if _excess(x, v, p, c) > 0.0 else NEVER
+    return State(0.0, x, v, 0.0 if v <= c.full_braking_below else alarmed_at, x)
+
+
+@inline
+def advance(s: State, p: Landing, c: Constants, friction: Friction) -> State:
+    """One step. Events are placed inside it by interpolation, so outputs vary smoothly."""
+    halfway = s.v - 0.5 * STEP_S * _deceleration(s.t, s.v, s.full_braking_at, p, c, friction)
+    a = _deceleration(s.t + 0.5 * STEP_S, halfway, s.full_braking_at, p, c, friction)
+    per_a = 1.0 / (a if abs(a) > 1e-9 else 1e-9)
+    duration = STEP_S if s.v > a * STEP_S else s.v * per_a
+    v = s.v - a * STEP_S if s.v > a * STEP_S else 0.0
+    x = s.x + 0.5 * (s.v + v) * duration
+
+    before, after = _excess(s.x, s.v, p, c), _excess(x, v, p, c)
+    alarmed_at = s.t + duration * before / (before - after) + p.reaction
+    slow_at = s.t + (s.v - c.full_braking_below) * per_a
+    full_braking_at = min(
+        s.full_braking_at,
+        alarmed_at if (before <= 0.0) & (after > 0.0) else NEVER,
+        slow_at if (s.v > c.full_braking_below) & (v <= c.full_braking_below) else NEVER,
+    )
+    crossing = s.x + 0.5 * (s.v * s.v - CONTROLLED_MPS**2) * per_a
+    x_at_80kt = x if v > CONTROLLED_MPS else (crossing if s.v > CONTROLLED_MPS else s.x_at_80kt)
+    moving = is_moving(s)
+    return State(
+        s.t + STEP_S,
+        x if moving else s.x,
+        v if moving else 0.0,
+        full_braking_at,
+        x_at_80kt if moving else s.x_at_80kt,
+    )
+
+
+@inline
+def is_moving(s: State) -> bool:
+    return (s.v > 0.0) & (s.t < LONGEST_S)
+
+
+@inline
+def landing_at(inputs: Floats, j: int) -> Landing:
+    row = inputs[:, j]
+    return Landing(
+        row[2], row[3] / row[4], row[5], row[6], row[7], row[8], row[9], row[10], row[11], row[12]
+    )
+
+
+# LLVM vectorises the lane loop only if it can see that the fields do not overlap, so they lie in
+# one flat buffer at literal offsets: a State in fields 0 to 4, and a Landing in 5 to 14.
+_L = 32
+_STEPS_BETWEEN_REFILLS = 8
+
+
+@loop
+def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
+    for i in range(_L):
+        state = State(b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L])
+        landing = Landing(
+            b[i + 5 * _L], b[i + 6 * _L], b[i + 7 * _L], b[i + 8 * _L], b[i + 9 * _L],
+            b[i + 10 * _L], b[i + 11 * _L], b[i + 12 * _L], b[i + 13 * _L], b[i + 14 * _L],
+        )  # fmt: skip
+        b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L] = advance(
+            state, landing, c, friction
+        )
+
+
+@kernel
+def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
+    """A lane whose aircraft has stopped takes the next landing, so that none waits for a slow one."""
+    n = inputs.shape[1]
+    results = np.empty((2, n))
+    buffer = np.zeros(15 * _L)
+    occupant = np.full(_L, -1)
+    started = finished = 0
+    while finished < n:
+        for lane in range(_L):
+            if buffer[lane + 2 * _L] > 0.0:
+                continue
+            if occupant[lane] >= 0:
+                results[0, occupant[lane]] = buffer[lane + _L]
+                results[1, occupant[lane]] = buffer[lane + 4 * _L]
+                occupant[lane] = -1
+                finished += 1
+            if started < n:
+                landing = landing_at(inputs, started)
+                state = start(inputs[0, started], inputs[1, started], landing, c)
+                for field in range(5):
+                    buffer[lane + field * _L] = state[field]
+                for field in range(10):
+                    buffer[lane + (5 + field) * _L] = landing[field]
+                occupant[lane] = started
+                started += 1
+        for _ in range(_STEPS_BETWEEN_REFILLS):
+            _advance_lanes(buffer, c, friction)
+    return results
