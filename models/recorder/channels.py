@@ -1,0 +1,205 @@
+"""The channels that Stopmargin understands, their usual names, and units as files spell them."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import StrEnum, auto
+
+from stopmargin.models.units import FOOT, GRAVITY, KNOT, POUND, PSI, ZERO_CELSIUS
+
+
+class Channel(StrEnum):
+    LATITUDE = auto()
+    LONGITUDE = auto()
+    PRESSURE_ALTITUDE = auto()
+    RADIO_HEIGHT = auto()
+    GROUND_SPEED = auto()
+    AIRSPEED = auto()
+    TARGET_AIRSPEED = auto()
+    VERTICAL_SPEED = auto()
+    TRUE_HEADING = auto()
+    PITCH = auto()
+    ROLL = auto()
+    NORMAL_ACCELERATION = auto()
+    LONGITUDINAL_ACCELERATION = auto()
+    LATERAL_ACCELERATION = auto()
+    MAIN_GEAR = auto()
+    NOSE_GEAR = auto()
+    SPOILER = auto()
+    BRAKE_PRESSURE = auto()
+    REVERSER = auto()
+    N1 = auto()
+    FLAP = auto()
+    MASS = auto()
+    FUEL = auto()
+    AIR_TEMPERATURE = auto()
+    WIND_SPEED = auto()
+    WIND_DIRECTION = auto()
+    GLIDE_SLOPE = auto()
+    LOCALISER = auto()
+
+    @property
+    def label(self) -> str:
+        return "N1" if self is Channel.N1 else self.replace("_", " ")
+
+
+Units = dict[str, tuple[float, float]]  # spelling: factor and offset to SI
+
+
+def _units(*rows: tuple[str, float] | tuple[str, float, float]) -> Units:
+    return {name: (row[1], (*row, 0.0)[2]) for row in rows for name in row[0].split(",")}
+
+
+_DEGREES = "deg,degs,degree,degrees,°,度"
+_ANGLE = _units((f",{_DEGREES},degt,°t,degn,dege,°n,°e,dd", 1.0), ("rad,radians", 180 / math.pi))
+_LENGTH = _units(("ft,feet,foot,ftmsl,ftagl,ftbaro,ftwgs,英尺", FOOT), ("m,mt,meters,metres,米", 1.0))
+_SPEED = _units(
+    ("kt,kts,kn,knot,knots,kias,kcas,ktas,节", KNOT),
+    ("m/s,mps,m/sec,米/秒", 1.0),
+    ("km/h,kmh,kph", 1 / 3.6),
+    ("mph", 0.44704),
+    ("ft/s,fps,ft/sec", FOOT),
+    ("ft/min,fpm,feet/min,ft/mn,ftpm,英尺/分", FOOT / 60),
+)
+_ACCELERATION = _units((",g,gs,g's", GRAVITY), ("m/s2,m/s^2,mps2", 1.0), ("ft/s2,ft/s^2", FOOT))
+_PRESSURE = _units(("psi,psig,psia", PSI), ("bar,bars", 1e5), ("kpa", 1e3), ("mpa", 1e6), ("pa", 1.0))
+_MASS = _units(
+    ("kg,kgs,千克,公斤", 1.0),
+    ("lb,lbs,pounds,磅", POUND),
+    ("t,tonne,tonnes,吨", 1e3),
+    ("klb,klbs", 1e3 * POUND),
+)
+_TEMPERATURE = _units(
+    ("c,degc,°c,celsius,degreesc,摄氏度", 1.0, ZERO_CELSIUS),
+    ("f,degf,°f,fahrenheit,degreesf", 5 / 9, ZERO_CELSIUS - 32 * 5 / 9),
+    ("k,kelvin,degk", 1.0),
+)
+_PERCENT = _units((",%,%rpm,rpm,pct,percent,%n1", 0.01))
+_DDM = _units(("ddm", 1.0))
+
+
+@dataclass(frozen=True)
+class Meaning:
+    units: Units | None  # None: only changes matter, so any unit will do
+    low: float  # values outside are fill values or spikes
+    high: float
+    names: str  # a pattern for the name in capitals, without separators, sides and numbers
+
+
+_ACC = "ACC(EL(ERATION)?)?"
+_ANY = (-math.inf, math.inf)
+MEANINGS = {
+    Channel.LATITUDE: Meaning(_ANGLE, -90, 90, "(PRES(ENT)?|P)?(POS(ITION|N)?)?LAT(P|ITUDE)?(POS(ITION)?)?|纬度"),
+    Channel.LONGITUDE: Meaning(
+        _ANGLE, -180, 360, "(PRES(ENT)?|P)?(POS(ITION|N)?)?(LONP?|LNG|LONG(ITUDE)?)(POS(ITION)?)?|经度"
+    ),
+    Channel.PRESSURE_ALTITUDE: Meaning(
+        _LENGTH, -700, 20_000, "(P|PRESS?(URE)?|STD)?ALT(ITUDE)?(STD|PRESS?(URE)?)?|气压高度"
+    ),
+    Channel.RADIO_HEIGHT: Meaning(
+        _LENGTH, -8, 3000, "RA|RALTC?|RAD(IO|AR)?(ALT(ITUDE)?|HEIGHT|HT)|(ALT(ITUDE)?|HEIGHT)RAD(IO|AR)?|无线电高度"
+    ),
+    Channel.GROUND_SPEED: Meaning(_SPEED, 0, 420, "GSC?|GSPD|(GROUND|GND|GRD)(SPEED|SPD)|地速"),
+    Channel.AIRSPEED: Meaning(
+        _SPEED,
+        0,
+        260,
+        "K?[CI]AS|IASC|(COMPUTED|CALIBRATED|INDICATED)?AIRSPEED(CAL|COMP(UTED)?|IND)?|空速|指示空速",
+    ),
+    Channel.TARGET_AIRSPEED: Meaning(
+        _SPEED, 20, 260, "VAPP|(SELECTED|SEL|TARGET|APPROACH)(AIR)?(SPEED|SPD)|(AIR)?(SPEED|SPD)SEL(ECTED)?"
+    ),
+    Channel.VERTICAL_SPEED: Meaning(_SPEED, -80, 80, "IVV|VS|VSPD|VERT(ICAL)?(SPEED|SPD)|垂直速度"),
+    Channel.TRUE_HEADING: Meaning(
+        _ANGLE, -180, 360, "TH|THDG|(HDG|HEAD(ING)?)TRUE|TRUE(HDG|HEAD(ING)?)|真航向"
+    ),
+    Channel.PITCH: Meaning(_ANGLE, -90, 90, "PTCH|PITCH(ANGLE|ATT(ITUDE)?)?|俯仰角"),
+    Channel.ROLL: Meaning(_ANGLE, -180, 180, "(ROLL|BANK)(ANGLE|ATT(ITUDE)?)?|滚转角"),
+    Channel.NORMAL_ACCELERATION: Meaning(
+        _ACCELERATION,
+        -1.5 * GRAVITY,
+        5.5 * GRAVITY,
+        f"VRTG|NZ|NORMAC|(VERT(ICAL)?|NORM(AL)?){_ACC}|{_ACC}(VERT(ICAL)?|NORM(AL)?)|垂直过载",
+    ),
+    Channel.LONGITUDINAL_ACCELERATION: Meaning(
+        _ACCELERATION, -GRAVITY, GRAVITY, f"LONGG?|NX|LONG?(ITUDINAL)?{_ACC}|{_ACC}LONG?(ITUDINAL)?|纵向过载"
+    ),
+    Channel.LATERAL_ACCELERATION: Meaning(
+        _ACCELERATION, -GRAVITY, GRAVITY, f"LATG?|NY|LATAC|LAT(ERAL)?{_ACC}|{_ACC}LAT(ERAL)?|侧向过载"
+    ),
+    Channel.MAIN_GEAR: Meaning(
+        None,
+        *_ANY,
+        "(MAIN)?GEAR(MAIN)?(WOW|ONGROUND|COMPRESSED|SQUAT)?|MLG(WOW|COMPRESSED)?|LDG[LR]|MSQT|WOW(MAIN|MLG)?"
+        "|WEIGHTONWHEELS?|SQUAT(SWITCH)?|AIR(GROUND|GND)|ONGROUND|主起落架",
+    ),
+    Channel.NOSE_GEAR: Meaning(
+        None, *_ANY, "GEAR(WOW)?N(OSE)?|NOSEGEAR(WOW|ONGROUND|COMPRESSED)?|NLG(WOW)?|LDGNOS|NSQT|WOWN(OSE)?"
+    ),
+    Channel.SPOILER: Meaning(
+        None,
+        *_ANY,
+        "(GROUND|GND)?(SPOILERS?|SPOIL|SPLR|SPEEDBRAKE|SPDBRK)(POS(ITION)?|DEPLOYED|HANDLE)?|扰流板",
+    ),
+    Channel.BRAKE_PRESSURE: Meaning(_PRESSURE, -1e6, 4e7, "(BRAKE|BRK)(PRESS?(URE)?|PRS)?|刹车压力"),
+    Channel.REVERSER: Meaning(
+        None, *_ANY, "(ENG(INE)?)?(THRUST|T)?REV(ERSER?)?(DEPLOY(ED)?|DEPL|DPLY|POS(ITION)?)?|反推"
+    ),
+    Channel.N1: Meaning(_PERCENT, 0, 1.3, "(E|ENG(INE)?)?(FAN|FANSPEED)(ACT(UAL)?)?"),
+    Channel.FLAP: Meaning(_ANGLE, -5, 65, "(TE)?FLAPS?(POS(ITION)?|ANGLE)?|襟翼"),
+    Channel.MASS: Meaning(_MASS, 200, 7e5, "GWC?|GWT|(GROSS|AIRCRAFT)?(WEIGHT|MASS|WT)|总重"),
+    Channel.FUEL: Meaning(_MASS, 0, 3e5, "FQTY|FOB|(TOTAL)?FUEL(QTY|QUANTITY|ONBOARD)(TOTAL)?"),
+    Channel.AIR_TEMPERATURE: Meaning(
+        _TEMPERATURE, 180, 335, "[SO]AT|(STATIC|OUTSIDE)AIRTEMP(ERATURE)?|TEMP(STATIC|SAT)|静温"
+    ),
+    Channel.WIND_SPEED: Meaning(_SPEED, 0, 130, "WS|WI?ND?(SPD|SPEED)|风速"),
+    Channel.WIND_DIRECTION: Meaning(_ANGLE, -181, 360, "WD|WI?ND?(DR|DIR(ECTION)?)(TRUE)?|风向"),
+    Channel.GLIDE_SLOPE: Meaning(_DDM, -1, 1, "GLS(DEV)?|GSDEV|GLIDE(SLOPE)?(DEV(IATION)?)?"),
+    Channel.LOCALISER: Meaning(_DDM, -1, 1, "LOC(ALI[SZ]ER)?(DEV(IATION)?)?"),
+}  # fmt: skip
+
+# Words that tell one sensor from another, not one quantity from another.
+_SENSOR = re.compile(
+    r"L|R|LH|RH|LEFT|RIGHT|INB|OUTB|INBD|OUTBD|C|CA|CAPT|FO|A|B|LA|RA|FT|SYS|ADC|ADS|ADR|IRS|IRU|GPS"
+    r"|FMC|FMS|FCC|ASCB|LGCU|LSP|\d+"
+)
+
+
+def unit_key(unit: str) -> str:
+    """One spelling for "Deg C", "(°C)" and "℃"."""
+    text = unicodedata.normalize("NFKC", unit.replace("º", "°").replace("Â°", "°")).lower()
+    key = re.sub(r"[\s_.#()\[\]]", "", text)
+    return "" if key in ("-", "none", "n/a", "<units>", "units") else key
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """("GS", "kt") from "GS (kt)" or "GS [kt]"."""
+    match = re.fullmatch(r"(.*?\S)\s*[(\[（]([^()\[\]]*)[)\]）]\s*", heading, re.DOTALL)
+    return (match[1], match[2]) if match else (heading, "")
+
+
+def recognise(name: str, unit: str) -> tuple[Channel, str] | None:
+    """The channel that a name usually means, and its unit, which may end the name ("gs_kt")."""
+    found = _match(name, unit)
+    if found is None and not unit_key(unit):
+        for ending in (r"[ _]([^ _]+)", r"[ _]([^ _]+[ _][^ _]+)"):
+            if suffix := re.search(ending + "$", name):
+                spelled = suffix[1].replace("_", "/")
+                channel = _match(name[: suffix.start()], spelled)
+                if channel and unit_key(spelled) in (MEANINGS[channel].units or ()):
+                    return channel, spelled
+    return (found, unit) if found else None
+
+
+def _match(name: str, unit: str) -> Channel | None:
+    text = re.sub(r"(?<![A-Z])N1", " FAN ", unicodedata.normalize("NFKC", name).upper())
+    words = re.findall(r"[^\W\d_]+|\d+", text)
+    core = "".join([w for w in words if not _SENSOR.fullmatch(w)] or words[:1])
+    candidates = [channel for channel, m in MEANINGS.items() if re.fullmatch(m.names, core)]
+    # "LONG" is a longitude in degrees and an acceleration in g; "GS" in DDM is no ground speed.
+    key = unit_key(unit)
+    fitting = [c for c in candidates if key in (MEANINGS[c].units or (key,))]
+    if fitting and (key or core != "LONG"):
+        return fitting[0]
+    return candidates[-1] if candidates and key not in ("ddm", "dots", "dot") else None

@@ -1,0 +1,155 @@
+"""The files behind a list of paths: folders are walked and archives opened."""
+
+import gzip
+import os
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from stopmargin.models.errors import InputError
+
+GIB = 1 << 30
+MAX_FILE_BYTES = 8 * GIB
+MAX_NESTING = 3
+MAX_MEMBERS = 200_000
+# Recordings pack about 10 to 1, and idle ones 100 to 1; an archive made to explode, far more.
+MAX_EXPANSION, FREE_EXPANSION_BYTES = 500, GIB // 4
+_CLUTTER = {"__macosx", "thumbs.db", "desktop.ini"}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """`path` is valid until the next source is asked for. It is None if there are no bytes."""
+
+    name: str  # for a member of an archive, the archive's name, a slash and the member's
+    path: Path | None
+    problem: str | None = None
+
+
+def walk(paths: Iterable[Path]) -> Iterator[Source]:
+    for path in paths:
+        if not path.is_dir():
+            yield from _file(path, str(path))
+            continue
+        faults: list[OSError] = []
+        seen = set()
+        for folder, folders, files in os.walk(path, onerror=faults.append, followlinks=True):
+            if (real := os.path.realpath(folder)) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            folders[:] = sorted(f for f in folders if not _is_clutter(f))
+            for name in sorted(f for f in files if not _is_clutter(f)):
+                yield from _file(Path(folder, name), str(Path(folder, name)))
+        for fault in faults:
+            yield Source(_printable(str(fault.filename)), None, _unreadable(fault))
+
+
+def _is_clutter(name: str) -> bool:
+    return name.lower() in _CLUTTER or (name.startswith((".", "~$")) and name != "..")
+
+
+def _printable(name: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+
+
+def _unreadable(error: OSError) -> str:
+    return f"it cannot be opened ({error.strerror}). Check its path and permissions."
+
+
+def _file(path: Path, name: str) -> Iterator[Source]:
+    name = _printable(name)
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            yield Source(name, None, "it is not a regular file. Save the data to a file first.")
+            return
+        path.open("rb").close()
+    except OSError as error:
+        yield Source(name, None, _unreadable(error))
+        return
+    yield from _Unpacker(size).open(path, name, depth=0)
+
+
+class _Unpacker:
+    """Members go to temporary files of our own naming, so an archive's paths are never followed."""
+
+    def __init__(self, size: int) -> None:
+        self._allowance = FREE_EXPANSION_BYTES + MAX_EXPANSION * size
+        self._members = 0
+
+    def open(self, path: Path, name: str, depth: int) -> Iterator[Source]:
+        with path.open("rb") as file:
+            magic = file.read(4)
+        zipped = magic in (b"PK\x03\x04", b"PK\x05\x06")
+        if not zipped and not magic.startswith(b"\x1f\x8b\x08"):
+            too_big = path.stat().st_size > MAX_FILE_BYTES
+            yield Source(name, None, _TOO_BIG) if too_big else Source(name, path)
+            return
+        try:
+            if depth == MAX_NESTING:
+                raise InputError(f"archives are nested over {MAX_NESTING} deep. Unpack it first.")
+            if zipped:
+                yield from self._zip(path, name, depth)
+            else:
+                with gzip.open(path) as packed:
+                    yield from self._member(packed, name, depth)
+        except InputError as error:
+            yield Source(name, None, str(error))
+        except _DAMAGE as error:
+            yield Source(name, path, f"it is a truncated or damaged archive ({error}). Copy it again.")
+
+    def _zip(self, path: Path, name: str, depth: int) -> Iterator[Source]:
+        with zipfile.ZipFile(path) as archive:
+            members = [
+                m
+                for m in archive.infolist()
+                if not m.is_dir() and not any(map(_is_clutter, PurePosixPath(m.filename).parts))
+            ]
+            self._members += len(members)
+            if not members:
+                raise InputError("it is an archive with no file in it. Pack it again.")
+            if self._members > MAX_MEMBERS:
+                raise InputError(f"it holds over {MAX_MEMBERS:,} files. Split it.")
+            if sum(m.file_size for m in members) > self._allowance:
+                raise InputError(_EXPLODES)
+            for member in members:
+                inner = f"{name}/{_printable(member.filename)}"
+                if member.flag_bits & 1:
+                    yield Source(inner, None, "it is encrypted. Unpack it with its password first.")
+                elif member.file_size > MAX_FILE_BYTES:
+                    yield Source(inner, None, _TOO_BIG)
+                else:
+                    yield from self._zip_member(archive, member, inner, depth)
+
+    def _zip_member(
+        self, archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str, depth: int
+    ) -> Iterator[Source]:
+        try:
+            with archive.open(member) as packed:
+                yield from self._member(packed, name, depth)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            yield Source(name, None, f"it cannot be unpacked ({error}). Pack it again as a zip.")
+
+    def _member(self, packed: IO[bytes] | gzip.GzipFile, name: str, depth: int) -> Iterator[Source]:
+        with tempfile.NamedTemporaryFile(prefix="stopmargin-") as copy:
+            while chunk := packed.read(1 << 22):
+                self._allowance -= copy.write(chunk)
+                if self._allowance < 0 or copy.tell() > MAX_FILE_BYTES:
+                    raise InputError(_EXPLODES if self._allowance < 0 else _TOO_BIG)
+            copy.flush()
+            yield from self.open(Path(copy.name), name, depth + 1)
+
+
+_TOO_BIG = f"it is larger than {MAX_FILE_BYTES // GIB} GiB. Split it."
+_EXPLODES = (
+    f"it unpacks to over {MAX_EXPANSION} times its size. If it really holds recordings, "
+    "unpack it first."
+)
