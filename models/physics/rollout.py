@@ -24,7 +24,7 @@ ROLLING_FRICTION = 0.015
 RAMP_S = 1.0  # spoilers, brake pressure and reverser doors each take this long
 SPOOL_S = 6.0  # from idle to the chosen reverse thrust
 REVERSE_FULL_MPS, REVERSE_IDLE_MPS = 70 * KNOT, 50 * KNOT  # habit: back to idle in between
-CONTROLLED_MPS = 80 * KNOT
+CONTROLLED_MPS, TAXI_MPS = 80 * KNOT, 30 * KNOT
 LONGEST_S = 400.0  # with idle thrust, downhill and on ice, an aircraft may never stop
 NEVER = 1e9
 

@@ -40,6 +40,10 @@ class JointModel:
         """The same without the vine."""
         return self._through_margins(np.array(z, dtype=np.float64, order="C"))
 
+    def from_scores_displaced(self, z: Floats, shift: Floats, stretch: Floats) -> Floats:
+        """The same with each input's score moved and widened: what another sample might fit."""
+        return self._through_margins(self.vine.correlate(z) * stretch[:, None] + shift[:, None])
+
     def _through_margins(self, scores: Floats) -> Floats:
         if scores.ndim != 2 or len(scores) != len(self.margins):
             raise ValueError(f"scores need shape ({len(self.margins)}, n), not {scores.shape}")

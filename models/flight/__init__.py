@@ -1,0 +1,1 @@
+"""From channels to landings: touchdown, runway and measurements."""
