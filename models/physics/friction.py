@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopmargin.models.jit import inline
+from stopmargin.models.jit import inline, kernel
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.units import KNOT
 
@@ -57,3 +57,8 @@ def coefficient(curve: Friction, v: float) -> float:
     # The step to hydroplaning is spread over 1 m/s, so that a fixed time step resolves it.
     afloat = min(max(v - curve.hydroplaning_mps + 0.5, 0.0), 1.0)
     return grip + afloat * (_HYDROPLANING - grip)
+
+
+@kernel
+def grip_at(curve: Friction, speed_mps: float) -> float:
+    return coefficient(curve, speed_mps)

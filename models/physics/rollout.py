@@ -65,6 +65,7 @@ class Rollouts:
 
     stop_m: Floats
     distance_to_80kt_m: Floats
+    habit_ends_m: Floats  # where the crew is alarmed, or slow enough to brake fully anyway
 
 
 class Constants(NamedTuple):
@@ -102,8 +103,11 @@ def constants(situation: Situation) -> Constants:
 
 def columns(landings: Landings) -> Floats:
     """Shape (13, n), in the order of the fields."""
-    values = [np.atleast_1d(getattr(landings, f.name)) for f in fields(landings)]
-    return np.array(np.broadcast_arrays(*values), dtype=np.float64, order="C")
+    values = vars(landings).values()
+    table = np.empty((len(values), max(map(np.size, values))))
+    for row, value in zip(table, values, strict=True):
+        row[:] = value
+    return table
 
 
 def roll_out(landings: Landings, situation: Situation) -> Rollouts:
@@ -111,8 +115,7 @@ def roll_out(landings: Landings, situation: Situation) -> Rollouts:
     if not np.isfinite(inputs).all():
         name = fields(landings)[int(np.argmin(np.isfinite(inputs).all(axis=1)))].name
         raise ValueError(f"{name} is not a finite number for every landing")
-    stop, distance_to_80kt = _roll_out(inputs, constants(situation), situation.friction)
-    return Rollouts(stop, distance_to_80kt)
+    return Rollouts(*_roll_out(inputs, constants(situation), situation.friction))
 
 
 class Landing(NamedTuple):
@@ -136,6 +139,7 @@ class State(NamedTuple):
     v: float
     full_braking_at: float
     x_at_80kt: float
+    x_habit_ends: float
 
 
 @inline
@@ -179,7 +183,7 @@ def _excess(x: float, v: float, p: Landing, c: Constants) -> float:
 @inline
 def start(x: float, v: float, p: Landing, c: Constants) -> State:
     alarmed_at = p.reaction if _excess(x, v, p, c) > 0.0 else NEVER
-    return State(0.0, x, v, 0.0 if v <= c.full_braking_below else alarmed_at, x)
+    return State(0.0, x, v, 0.0 if v <= c.full_braking_below else alarmed_at, x, x)
 
 
 @inline
@@ -193,13 +197,12 @@ def advance(s: State, p: Landing, c: Constants, friction: Friction) -> State:
     x = s.x + 0.5 * (s.v + v) * duration
 
     before, after = _excess(s.x, s.v, p, c), _excess(x, v, p, c)
-    alarmed_at = s.t + duration * before / (before - after) + p.reaction
-    slow_at = s.t + (s.v - c.full_braking_below) * per_a
-    full_braking_at = min(
-        s.full_braking_at,
-        alarmed_at if (before <= 0.0) & (after > 0.0) else NEVER,
-        slow_at if (s.v > c.full_braking_below) & (v <= c.full_braking_below) else NEVER,
-    )
+    alarmed = (before <= 0.0) & (after > 0.0)
+    slowed = (s.v > c.full_braking_below) & (v <= c.full_braking_below)
+    to_alarm = duration * before / (before - after) if alarmed else NEVER
+    to_slow = (s.v - c.full_braking_below) * per_a if slowed else NEVER
+    full_braking_at = min(s.full_braking_at, s.t + min(to_alarm + p.reaction, to_slow))
+    habit_ends = s.x + 0.5 * (s.v + v) * min(to_alarm, to_slow, duration)
     crossing = s.x + 0.5 * (s.v * s.v - CONTROLLED_MPS**2) * per_a
     x_at_80kt = x if v > CONTROLLED_MPS else (crossing if s.v > CONTROLLED_MPS else s.x_at_80kt)
     moving = is_moving(s)
@@ -209,6 +212,7 @@ def advance(s: State, p: Landing, c: Constants, friction: Friction) -> State:
         v if moving else 0.0,
         full_braking_at,
         x_at_80kt if moving else s.x_at_80kt,
+        habit_ends if moving & (s.full_braking_at >= NEVER) else s.x_habit_ends,
     )
 
 
@@ -226,7 +230,7 @@ def landing_at(inputs: Floats, j: int) -> Landing:
 
 
 # LLVM vectorises the lane loop only if it can see that the fields do not overlap, so they lie in
-# one flat buffer at literal offsets: a State in fields 0 to 4, and a Landing in 5 to 14.
+# one flat buffer at literal offsets: a State in fields 0 to 5, and a Landing in 6 to 15.
 _L = 32
 _STEPS_BETWEEN_REFILLS = 8
 
@@ -234,12 +238,12 @@ _STEPS_BETWEEN_REFILLS = 8
 @loop
 def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
     for i in range(_L):
-        state = State(b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L])
+        state = State(b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L])
         landing = Landing(
-            b[i + 5 * _L], b[i + 6 * _L], b[i + 7 * _L], b[i + 8 * _L], b[i + 9 * _L],
-            b[i + 10 * _L], b[i + 11 * _L], b[i + 12 * _L], b[i + 13 * _L], b[i + 14 * _L],
+            b[i + 6 * _L], b[i + 7 * _L], b[i + 8 * _L], b[i + 9 * _L], b[i + 10 * _L],
+            b[i + 11 * _L], b[i + 12 * _L], b[i + 13 * _L], b[i + 14 * _L], b[i + 15 * _L],
         )  # fmt: skip
-        b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L] = advance(
+        b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L] = advance(
             state, landing, c, friction
         )
 
@@ -248,8 +252,8 @@ def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
 def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
     """A lane whose aircraft has stopped takes the next landing, so that none waits for a slow one."""
     n = inputs.shape[1]
-    results = np.empty((2, n))
-    buffer = np.zeros(15 * _L)
+    results = np.empty((3, n))
+    buffer = np.zeros(16 * _L)
     occupant = np.full(_L, -1)
     started = finished = 0
     while finished < n:
@@ -259,15 +263,16 @@ def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
             if occupant[lane] >= 0:
                 results[0, occupant[lane]] = buffer[lane + _L]
                 results[1, occupant[lane]] = buffer[lane + 4 * _L]
+                results[2, occupant[lane]] = buffer[lane + 5 * _L]
                 occupant[lane] = -1
                 finished += 1
             if started < n:
                 landing = landing_at(inputs, started)
                 state = start(inputs[0, started], inputs[1, started], landing, c)
-                for field in range(5):
+                for field in range(6):
                     buffer[lane + field * _L] = state[field]
                 for field in range(10):
-                    buffer[lane + (5 + field) * _L] = landing[field]
+                    buffer[lane + (6 + field) * _L] = landing[field]
                 occupant[lane] = started
                 started += 1
         for _ in range(_STEPS_BETWEEN_REFILLS):

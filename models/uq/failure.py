@@ -10,7 +10,7 @@ from scipy import stats
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.uq import subset
-from stopmargin.models.uq.chains import Sampler
+from stopmargin.models.uq.chains import Rung, Sampler
 from stopmargin.models.uq.joint import JointModel, Model, as_inputs, on_scores
 from stopmargin.models.uq.streams import stream
 
@@ -68,27 +68,27 @@ def failure_probability(
     limit_state = on_scores(g, model.from_scores, model.names)
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
     crude = method == "monte_carlo"
-    blocks: list[subset.Block] = []
-    failures = np.empty((len(model.names), 0))
+    d = len(model.names)
+    ladder: tuple[Rung, ...] = ()
     wanted, spent = _FIRST_ROUND, 0
+    if not crude:
+        for pilot in subset.explore(limit_state, d, _BLOCK_SIZE, stream(seed, "pilot"), sampler):
+            ladder, spent = pilot.ladder, pilot.evaluations
+            if pilot.is_last or pilot.block.reach <= _DEEPEST or 2 * spent >= max_evaluations:
+                break
+    blocks: list[subset.Block] = []
+    failures = np.empty((d, 0))
     while True:
-        while len(blocks) < wanted and spent < max_evaluations:
-            block, failed = subset.run_block(
-                limit_state,
-                len(model.names),
-                _BLOCK_SIZE,
-                stream(seed, len(blocks)),
-                sampler,
-                floor=1.0 if crude else _DEEPEST,
-            )
-            blocks.append(block)
-            spent += block.evaluations
+        while not blocks or (len(blocks) < wanted and spent < max_evaluations):
+            rng = stream(seed, len(blocks))
+            level = subset.run_block(limit_state, d, _BLOCK_SIZE, ladder, rng, sampler)
+            blocks.append(level.block)
+            spent += level.evaluations
             if failures.shape[1] < _SAMPLES_KEPT:
-                failures = np.hstack([failures, failed])
+                failures = np.hstack([failures, level.scores[:, level.values <= 0]])
         pooled = subset.pool(blocks)
         cov = math.sqrt(pooled.variance) / pooled.probability if pooled.probability else math.inf
-        flat = all(len(block.counts) == 1 for block in blocks)
-        if cov <= target_cov or spent >= max_evaluations or (math.isinf(cov) and not flat):
+        if cov <= target_cov or spent >= max_evaluations or (math.isinf(cov) and ladder):
             break
         # Where g gave no slope to follow, more plain samples are the only way to a failure.
         growth = min(1.1 * (cov / target_cov) ** 2, 2.0)
@@ -99,8 +99,8 @@ def failure_probability(
     if pooled.probability == 0:
         bound = pooled.bound
         return Estimate(bound, cov, (0.0, bound), spent, "upper_bound", posterior, samples)
-    if flat:
-        count = stats.binomtest(sum(block.counts[0] for block in blocks), spent)
+    if not ladder:
+        count = stats.binomtest(sum(block.counts[0] for block in blocks), len(blocks) * _BLOCK_SIZE)
         low, high = (float(end) for end in count.proportion_ci())
     else:
         low, high = subset.interval(pooled.probability, cov)

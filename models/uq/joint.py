@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any
 
@@ -17,6 +17,11 @@ from stopmargin.models.uq.vine import Vine
 Model = Callable[[Floats], Any]
 
 
+@lru_cache(maxsize=512)
+def _curve(margin: Margin) -> Floats:
+    return curves.tabulate(margin.from_score)
+
+
 @dataclass(frozen=True)
 class JointModel:
     """Named margins, tied by a vine."""
@@ -28,7 +33,7 @@ class JointModel:
     @cached_property
     def _tables(self) -> tuple[Floats, Floats]:
         return (
-            np.stack([curves.tabulate(margin.from_score) for margin in self.margins]),
+            np.stack([_curve(margin) for margin in self.margins]),
             np.array([(margin.low, margin.high) for margin in self.margins], dtype=np.float64),
         )
 

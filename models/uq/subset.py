@@ -1,44 +1,37 @@
 """Subset simulation (Au and Beck, 2001) in independent blocks.
 
-A block carries its own Markov chains through all levels, so blocks need no barrier between them.
+A pilot chooses the levels and tunes the chains: its ladder. Every block then climbs down that
+fixed ladder with its own chains, so blocks need no barrier between levels. Levels and steps that
+follow the very samples that they count would bias each block by a few per cent, which pooling
+does not shrink; on a fixed ladder a block is unbiased, however small.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from stopmargin.models.plain import Floats, Ints
-from stopmargin.models.uq.chains import Chains, LimitState, Sampler
+from stopmargin.models.uq import chains
+from stopmargin.models.uq.chains import LimitState, Rung, Sampler
 
 LEVEL_PROBABILITY = 0.1
 
 
 @dataclass(frozen=True)
-class Level:
-    """Samples of one nested domain, whose estimated probability is `reach`."""
-
-    scores: Floats
-    values: Floats
-    ancestors: Ints  # the first-level sample that each one descends from
-    reach: float
-    counts: tuple[int, ...]  # of the samples that each earlier level passed on
-    evaluations: int
-
-
-@dataclass(frozen=True)
 class Block:
-    """One block's estimate. It is 0 where the block stopped before it met a failure."""
+    """One block's estimate. It is 0 where the block met no failure."""
 
     size: int
-    counts: tuple[int, ...]  # the last counts the failures
+    counts: tuple[int, ...]  # of the samples that each level passed on; last, of the failures
     concentration: float  # Σ share² of the failures over their first-level ancestors
     evaluations: int
 
     @property
     def reach(self) -> float:
+        """The probability of its last level."""
         return math.prod(count / self.size for count in self.counts[:-1])
 
     @property
@@ -46,67 +39,95 @@ class Block:
         return self.reach * self.counts[-1] / self.size
 
 
-def levels(
+@dataclass(frozen=True)
+class Level:
+    """Samples of one nested domain."""
+
+    scores: Floats
+    values: Floats
+    ancestors: Ints  # the first-level sample that each one descends from
+    ladder: tuple[Rung, ...]  # that led here
+    counts: tuple[int, ...]
+    evaluations: int
+
+    @property
+    def block(self) -> Block:
+        failed = self.ancestors[self.values <= 0]
+        shares = np.bincount(failed) / max(failed.size, 1)
+        counts = (*self.counts, failed.size)
+        return Block(self.values.size, counts, float(shares @ shares), self.evaluations)
+
+    @property
+    def is_last(self) -> bool:
+        """Whether failures are common, or there is nothing left between them and a plateau."""
+        values = self.values
+        failures = int((values <= 0).sum())
+        nothing_between = failures > 0 and not ((values > 0) & (values < values.max())).any()
+        return failures > values.size * LEVEL_PROBABILITY or nothing_between
+
+
+def _first_level(g: LimitState, dimension: int, size: int, rng: np.random.Generator) -> Level:
+    z = rng.standard_normal((dimension, size))
+    return Level(z, g(z), np.arange(size), (), (), size)
+
+
+def _descend(
+    g: LimitState, level: Level, rung: Rung, sampler: Sampler, rng: np.random.Generator, tune: bool
+) -> Level:
+    size = level.values.size
+    inside = rng.permutation(np.flatnonzero(level.values <= rung.bound))
+    # Few seeds are repeated, so that the chains stay short and the batches wide.
+    seeds = np.resize(inside, max(inside.size, int(size * LEVEL_PROBABILITY / 2)))
+    z, values, factor = chains.grow(
+        g, level.scores[:, seeds], level.values[seeds], size, rung, sampler, rng, tune
+    )
+    return Level(
+        z,
+        values,
+        level.ancestors[np.resize(seeds, size)],
+        (*level.ladder, replace(rung, factor=factor)),
+        (*level.counts, inside.size),
+        level.evaluations + size - seeds.size,
+    )
+
+
+def explore(
     g: LimitState, dimension: int, size: int, rng: np.random.Generator, sampler: Sampler
 ) -> Iterator[Level]:
-    """Ever rarer levels toward low values of g, until all samples tie."""
-    z = rng.standard_normal((dimension, size))
-    level = Level(z, g(z), np.arange(size), 1.0, (), size)
-    chains = Chains(g, sampler, rng)
+    """A pilot's ever rarer levels toward low values of g, until all its samples tie."""
+    level = _first_level(g, dimension, size, rng)
     usual = int(size * LEVEL_PROBABILITY)
     while True:
         yield level
-        bound = _next_bound(level.values, usual)
-        inside = rng.permutation(np.flatnonzero(level.values <= bound))
-        if not 0 < inside.size < size:
+        values = level.values
+        edge = float(np.partition(values, usual)[usual])
+        # Ties at the edge are counted, not cut: all stay, unless they fill most of the level.
+        if (values <= edge).mean() > 0.5 and (values < edge).any():
+            edge = math.nextafter(edge, -math.inf)
+        inside = values <= edge
+        if inside.all():
             return
-        # Few seeds are repeated, so that the chains stay short and the batches wide.
-        seeds = np.resize(inside, max(inside.size, usual))
-        z, values, origin = chains.grow(level.scores[:, seeds], level.values[seeds], bound, size)
-        level = Level(
-            z,
-            values,
-            level.ancestors[seeds[origin]],
-            level.reach * inside.size / size,
-            (*level.counts, inside.size),
-            level.evaluations + size - seeds.size,
-        )
-
-
-def _next_bound(values: Floats, usual: int) -> float:
-    """Just below the first sample left out, so that the share kept is not biased upward.
-
-    The usual midpoint rule has a bias of order 1/N a level, which pooling does not shrink.
-    """
-    first_out = float(np.partition(values, usual)[usual])
-    if not (values < first_out).any():  # a plateau at the bottom: keep all of it
-        return first_out
-    return math.nextafter(first_out, -math.inf)
+        factor = level.ladder[-1].factor if level.ladder else chains.FIRST_SPREAD
+        bound = float(np.nan_to_num(edge))  # finite, to be stored
+        rung = Rung(bound, factor, chains.widths_for(level.scores[:, inside], sampler))
+        level = _descend(g, level, rung, sampler, rng, tune=True)
 
 
 def run_block(
     g: LimitState,
     dimension: int,
     size: int,
+    ladder: Sequence[Rung],
     rng: np.random.Generator,
-    sampler: Sampler = "adaptive",
-    floor: float = 0.0,
-) -> tuple[Block, Floats]:
-    """Descend until g <= 0 is common or a level is as rare as `floor`. Also the failed scores.
-
-    With a floor of 1 this is crude Monte Carlo.
-    """
-    for level in levels(g, dimension, size, rng, sampler):
-        failed = level.values <= 0
-        failures = int(failed.sum())
-        nothing_between = failures > 0 and not (
-            (level.values > 0) & (level.values < level.values.max())
-        ).any()
-        if failures >= size * LEVEL_PROBABILITY or level.reach <= floor or nothing_between:
+    sampler: Sampler,
+) -> Level:
+    """The last level that the block reaches. With no ladder this is crude Monte Carlo."""
+    level = _first_level(g, dimension, size, rng)
+    for rung in ladder:
+        if not (level.values <= rung.bound).any():
             break
-    shares = np.bincount(level.ancestors[failed]) / max(failures, 1)
-    block = Block(size, (*level.counts, failures), float(shares @ shares), level.evaluations)
-    return block, level.scores[:, failed]
+        level = _descend(g, level, rung, sampler, rng, tune=False)
+    return level
 
 
 @dataclass(frozen=True)
@@ -143,8 +164,8 @@ def _bound(blocks: list[Block]) -> float:
     if all(len(block.counts) == 1 for block in blocks):
         return -math.expm1(math.log(0.05) / sum(block.size for block in blocks))
     # Only the chains, not their steps, count as independent looks for a failure.
-    chains = blocks[0].size * LEVEL_PROBABILITY
-    return 3 / (chains * sum(1 / block.reach for block in blocks))
+    looks = blocks[0].size * LEVEL_PROBABILITY
+    return 3 / (looks * sum(1 / block.reach for block in blocks))
 
 
 def beta_posterior(blocks: list[Block]) -> tuple[float, float] | None:

@@ -1,0 +1,118 @@
+"""The inputs of the overrun model: their priors, and how landings give them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stopmargin.models.flight import atmosphere
+from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.plain import Floats
+from stopmargin.models.risk.assumptions import Assumed, Assumptions
+from stopmargin.models.risk.incident import Columns, Sample, Setting
+from stopmargin.models.units import SEA_LEVEL_DENSITY
+from stopmargin.models.uq.margins import Margin
+from stopmargin.models.uq.pooling import Prior
+
+MEASUREMENTS = (
+    "touchdown_distance_m",
+    "touchdown_ground_speed_mps",
+    "touchdown_airspeed_mps",
+    "headwind_mps",
+    "air_density_kg_m3",
+    "mass_kg",
+    "roll_out_s",
+    "spoilers_used",
+    "spoiler_delay_s",
+    "brakes_used",
+    "brake_delay_s",
+    "braking_deceleration_mps2",
+    "reversers_used",
+    "reverser_delay_s",
+    "reverse_n1_percent",
+)
+
+
+def priors(setting: Setting) -> dict[str, Prior]:
+    """By judgement, for jet transports. Order: centre, three spreads, limits, harmful tail."""
+    aircraft, length = setting.aircraft, setting.runway.landing_distance_m
+    empty, heaviest = aircraft.empty_mass_kg, aircraft.max_landing_mass_kg
+    payload = heaviest - empty
+    found = {
+        "touchdown_distance_m": Prior(450, 0.28, 0.15, 0.2, 0, length, "upper", logarithmic=True),
+        "speed_excess_mps": Prior(0, 2.5, 1.0, 3.0, -20, 20, "upper"),
+        "headwind_mps": Prior(2.5, 3.0, 1.5, 1.0, -10, 25, "lower"),
+        "density_ratio": Prior(1.0, 0.035, 0.02, 0.02, 0.8, 1.25, "lower"),
+        "mass_kg": Prior(
+            aircraft.typical_mass_kg, 0.15 * payload, 0.06 * payload, 0.12 * payload,
+            empty, 1.05 * heaviest, "upper",
+        ),
+        "spoiler_delay_s": Prior(1.5, 0.35, 0.1, 0.6, 0, 20, "upper", logarithmic=True),
+        "brake_delay_s": Prior(4.0, 0.55, 0.4, 0.5, 0, 120, "upper", logarithmic=True),
+        "braking_deceleration_mps2": Prior(1.8, 0.22, 0.2, 0.2, 0, 6, "lower", logarithmic=True),
+    }  # fmt: skip
+    if aircraft.reversers:
+        found["reverser_delay_s"] = Prior(3.0, 0.35, 0.15, 0.3, 0, 30, "upper", logarithmic=True)
+        idle, full = 100 * aircraft.idle_n1, 100 * aircraft.full_reverse_n1
+        found["reverse_n1_percent"] = Prior((idle + full) / 2, 15, 12, 12, idle - 8, full + 8, "lower")
+    return found
+
+
+def assumed(assumptions: Assumptions) -> dict[str, Margin]:
+    def from_crew_to_crew(range_: Assumed) -> Margin:
+        """Log-normal, with the range as its limits and as four standard deviations."""
+        if range_.low == range_.high:
+            return Margin("normal", range_.value, 0.0, 0.0, 2 * range_.value)
+        sigma = math.log(range_.high / range_.low) / 4
+        return Margin("lognormal", sigma, range_.value, range_.low, range_.high)
+
+    scatter = assumptions.friction_scatter.value
+    friction = ("lognormal", scatter, 1.0) if scatter else ("normal", 1.0, 0.0)
+    margins = {"friction_factor": Margin(*friction, 0.0, 3.0)}
+    if assumptions.crew == "reacting":
+        margins["alarm_deceleration_mps2"] = from_crew_to_crew(assumptions.alarm_deceleration_mps2)
+        margins["reaction_time_s"] = from_crew_to_crew(assumptions.reaction_time_s)
+    return margins
+
+
+def standard_density(elevation_m: float | None) -> float:
+    return atmosphere.density(elevation_m or 0.0)
+
+
+def observe(sample: Sample, aircraft: Aircraft) -> Columns:
+    """Density is relative to the field's standard, and speed to V_REF, so that runways compare.
+
+    The speed comes from ground speed and wind, so that the model starts at the recorded ground
+    speed whatever the error of the airspeed or of the type's V_REF.
+    """
+    m = sample.measurements
+    standard = standard_density(sample.runway.elevation_m)
+    density = np.nan_to_num(m["air_density_kg_m3"], nan=standard)
+    to_calibrated = np.sqrt(density / SEA_LEVEL_DENSITY)
+    airspeed = (m["touchdown_ground_speed_mps"] + m["headwind_mps"]) * to_calibrated
+    airspeed = np.where(np.isnan(airspeed), m["touchdown_airspeed_mps"], airspeed)
+    headwind = airspeed / to_calibrated - m["touchdown_ground_speed_mps"]
+    # With neither airspeed nor wind, all the scatter of the ground speed is put down to the crew.
+    airspeed = np.where(np.isnan(airspeed), (m["touchdown_ground_speed_mps"] + 2.5) * to_calibrated, airspeed)
+    mass = np.nan_to_num(m["mass_kg"], nan=aircraft.typical_mass_kg)
+    return {
+        **m,
+        "speed_excess_mps": airspeed - aircraft.speed_per_root_mass * np.sqrt(mass),
+        "headwind_mps": headwind,
+        "density_ratio": m["air_density_kg_m3"] / standard,
+        # A crew that never braked waited at least this long; leaving it out would flatter them.
+        "brake_delay_s": np.where(m["brakes_used"] == 0, m["roll_out_s"], m["brake_delay_s"]),
+    }
+
+
+def recorded(samples: Sequence[Sample], name: str) -> Floats:
+    values = np.concatenate([sample.measurements[name] for sample in samples])
+    return values[np.isfinite(values)]
+
+
+def unused_share(own: Sample, fleet: Sequence[Sample], name: str) -> float:
+    """How often crews leave a system unused here; the fleet counts as ten landings."""
+    here, everywhere = recorded([own], name), recorded(fleet, name)
+    if not everywhere.size:
+        return 0.0
+    return float(((here == 0).sum() + 10 * (everywhere == 0).mean()) / (here.size + 10))

@@ -1,0 +1,208 @@
+"""Results, as users see them: for a group, and as totals over groups."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from scipy import special, stats
+
+from stopmargin.models import plain
+from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.incident import DIVERTED
+from stopmargin.models.risk.planning import terms_of
+from stopmargin.models.risk.work import FLOOR, ONE_IN_A_MILLION, SOBOL_ROWS, Options, Outcome
+from stopmargin.models.uq import sobol, subset
+from stopmargin.models.uq.distribution import Distribution
+
+QUANTILES = ("0.5", "0.9", "0.99", "0.999")
+
+
+@dataclass(frozen=True)
+class Risk:
+    """What is needed to state a probability and to combine it with others."""
+
+    landings: int
+    estimate: float
+    variance: float  # from sampling
+    unresolved: float  # a bound on the scenarios in which no failure was met
+    worlds: tuple[float, ...]  # the probability under other plausible assumptions and fits
+    diverted_share: float
+    contributions: dict[str, dict[str, float]]  # to the estimate, by kind of label and label
+    margins: Distribution
+    predicted: dict[str, Distribution]
+
+
+@dataclass(frozen=True)
+class Result:
+    """`status` is "ok"; "imprecise" (the target c.o.v. was not met); "upper_bound" (below the
+    floor); "failed"; or, for a total that lacks a failed group, "incomplete".
+    """
+
+    incident: str
+    operator: str
+    fleet: str | None
+    airport: str | None
+    runway: str | None
+    landings: int
+    status: Literal["ok", "imprecise", "upper_bound", "failed", "incomplete"]
+    probability: float | None = None
+    cov: float | None = None
+    interval: tuple[float, float] | None = None
+    credible_interval: tuple[float, float] | None = None
+    margin_one_in_a_million_m: float | None = None
+    diverted_share: float | None = None
+    shares: dict[str, dict[str, float]] | None = None
+    notes: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def as_json(self) -> dict[str, Any]:
+        document: dict[str, Any] = plain.dump(self)
+        return document | document.pop("details")
+
+
+def group_risk(model: GroupModel, outcomes: Sequence[Outcome]) -> Risk:
+    contributions: dict[str, dict[str, float]] = {}
+    estimate = variance = unresolved = 0.0
+    for scenario, term in zip(model.scenarios.terms, terms_of(model, outcomes), strict=True):
+        pooled = term.pooled
+        estimate += term.weight * pooled.probability
+        variance += term.weight**2 * pooled.variance
+        unresolved += term.weight * pooled.bound
+        for kind, label in scenario.labels.items():
+            parts = contributions.setdefault(kind, {})
+            parts[label] = parts.get(label, 0.0) + term.weight * pooled.probability
+    return Risk(
+        model.landings,
+        estimate,
+        variance,
+        unresolved,
+        tuple(max(estimate, FLOOR / 10) * ratio for o in outcomes for ratio in o.worlds),
+        model.scenarios.diverted_share,
+        contributions,
+        next(outcome.survey for outcome in outcomes if outcome.survey).lower_tail,
+        model.predicted,
+    )
+
+
+def total_risk(parts: Sequence[Risk]) -> Risk:
+    """Weighted by landings. Sampling variances add; worlds are averaged one by one, so that what
+    groups share does not average out.
+    """
+    landings = sum(part.landings for part in parts)
+    weighted = [(part.landings / landings, part) for part in parts]
+    contributions: dict[str, dict[str, float]] = {}
+    for weight, part in weighted:
+        for kind, labels in part.contributions.items():
+            for label, value in labels.items():
+                sums = contributions.setdefault(kind, {})
+                sums[label] = sums.get(label, 0.0) + weight * value
+    return Risk(
+        landings,
+        sum(w * part.estimate for w, part in weighted),
+        sum(w**2 * part.variance for w, part in weighted),
+        sum(w * part.unresolved for w, part in weighted),
+        tuple(np.sum([w * np.array(part.worlds) for w, part in weighted], axis=0).tolist()),
+        1 - 1 / sum(w / (1 - part.diverted_share) for w, part in weighted),
+        contributions,
+        Distribution.mix([(w, part.margins) for w, part in weighted]),
+        {
+            name: Distribution.mix([(w, part.predicted[name]) for w, part in weighted])
+            for name in parts[0].predicted
+        },
+    )
+
+
+def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) -> Result:
+    """Fill the figures into a result that has its names and notes."""
+    estimate = min(risk.estimate, 1.0)
+    cov = math.sqrt(risk.variance) / risk.estimate if estimate else 0.0
+    low, high = subset.interval(estimate, cov)
+    high = min(high + risk.unresolved, 1.0)
+    bound = estimate < max(FLOOR, risk.unresolved)
+    if bound:
+        low, estimate = 0.0, max(high, FLOOR)
+        high = estimate
+    least, most = _credible(risk.worlds)
+    margin = risk.margins.quantile(ONE_IN_A_MILLION)
+    shares = {
+        kind: {label: value / risk.estimate for label, value in labels.items() if value > 0}
+        for kind, labels in risk.contributions.items()
+    }
+    quantiles = {
+        name: {q: _rounded(law.quantile(float(q))) for q in QUANTILES}
+        for name, law in risk.predicted.items()
+    }
+    precise = cov <= options.target_cov
+    return Result(
+        blank.incident,
+        blank.operator,
+        blank.fleet,
+        blank.airport,
+        blank.runway,
+        blank.landings,
+        "upper_bound" if bound else ("ok" if precise else "imprecise"),
+        estimate,
+        None if bound else cov,
+        (low, high),
+        (min(least, low), max(most, high)),
+        _rounded(margin) if margin is not None and margin < DIVERTED / 2 else None,
+        round(risk.diverted_share, 6),
+        None if bound else shares,
+        blank.notes,
+        quantiles | details,
+    )
+
+
+def _rounded(metres: float | None) -> float | None:
+    return None if metres is None else round(metres, 1)
+
+
+def _credible(worlds: Sequence[float]) -> tuple[float, float]:
+    """A 95 % prediction interval for one more world, normal in the reliability index."""
+    index = special.ndtri(np.clip(worlds, FLOOR / 10, 1 - 1e-9))
+    half = stats.t.ppf(0.975, index.size - 1) * index.std(ddof=1) * math.sqrt(1 + 1 / index.size)
+    low, high = special.ndtr(index.mean() + np.array([-half, half])).tolist()
+    return (low if low >= FLOOR else 0.0), high
+
+
+def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """How a group's figure came about."""
+    names = model.inputs.names
+    inputs = {}
+    for name, margin in zip(names, model.inputs.margins, strict=True):
+        e = model.evidence.get(name)
+        shares = {"runway": e.own_share, "fleet": e.borrowed_share, "prior": e.prior_share} if e else {}
+        inputs[name] = {
+            "family": margin.family,
+            "median": float(margin.from_score(np.zeros(1))[0]),
+            "measured": e.values if e else 0,
+            "rests_on": {k: round(v, 3) for k, v in shares.items()} or {"assumption": 1.0},
+        }
+    indices = sobol.combine(names, np.array([row for o in outcomes for row in o.sobol_sums]), SOBOL_ROWS)
+    scenarios = [
+        {
+            **scenario.labels,
+            "weight": scenario.weight,
+            "probability": term.pooled.probability,
+            "cov": math.sqrt(term.pooled.variance) / term.pooled.probability,
+            "beta_posterior": subset.beta_posterior(term.blocks),
+        }
+        for scenario, term in zip(model.scenarios.terms, terms_of(model, outcomes), strict=True)
+        if term.pooled.probability > 0
+    ]
+    return {
+        "landing_distance_available_m": round(model.setting.runway.landing_distance_m, 1),
+        "inputs": inputs,
+        "sobol_indices": {
+            name: {
+                "first_order": float(indices.first_order[i]),
+                "first_order_interval": indices.first_order_interval[i].tolist(),
+                "total_order": float(indices.total_order[i]),
+                "total_order_interval": indices.total_order_interval[i].tolist(),
+            }
+            for i, name in enumerate(names)
+        },
+        "scenarios": scenarios,
+    }
