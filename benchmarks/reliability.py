@@ -24,7 +24,9 @@ def study(problem, seeds, sampler="adaptive"):
         "name": problem["name"],
         "bias": ratio.mean() - 1,
         "error": ratio.std(ddof=1) / np.sqrt(seeds),
-        "coverage": np.mean([r.interval[0] <= problem["probability"] <= r.interval[1] for r in runs]),
+        "coverage": np.mean(
+            [r.interval[0] <= problem["probability"] <= r.interval[1] for r in runs]
+        ),
         "stated": np.mean([run.cov for run in runs]),
         "actual": ratio.std(ddof=1),
         "evaluations": np.mean([run.evaluations for run in runs]),

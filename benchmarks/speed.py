@@ -94,7 +94,9 @@ def main():
     print("| Work | Rows a second | Baseline | Rows a second | Ratio | Target |")
     print("|---|---|---|---|---|---|")
     for work, against, (ours, theirs), target in rows:
-        print(f"| {work} | {ours:,.0f} | {against} | {theirs:,.0f} | {ours / theirs:.1f} | {target} |")
+        print(
+            f"| {work} | {ours:,.0f} | {against} | {theirs:,.0f} | {ours / theirs:.1f} | {target} |"
+        )
     return int(any(ours / theirs < target for _, _, (ours, theirs), target in rows))
 
 

@@ -3,6 +3,7 @@
 import codecs
 import tomllib
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,6 +50,19 @@ def checked(kind: type[T], data: object, name: str, remedy: str) -> T:
         return load(kind, data)
     except ValidationError as error:
         raise InputError(f"{name}: {explain(error)}. {remedy}") from None
+
+
+def read_small(path: Path, limit_mib: int = 1) -> bytes:
+    """The whole of a file of settings or definitions."""
+    try:
+        with path.open("rb") as file:
+            content = file.read((limit_mib << 20) + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened ({error.strerror}). Check its path.") from None
+    if not content or len(content) > limit_mib << 20:
+        fault = f"is larger than {limit_mib} MiB" if content else "is empty"
+        raise InputError(f"{path} {fault}. Check that it is the right file.")
+    return content
 
 
 def parse_toml(content: bytes, name: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from stopmargin.models.flight.cleaning import clean
 from stopmargin.models.flight.landing import Landing, track_of
 from stopmargin.models.flight.measurements import Value, take_all
 from stopmargin.models.flight.runways import RunwayEnd, find_runway
-from stopmargin.models.flight.touchdown import Touchdown, air_periods, find_touchdowns
+from stopmargin.models.flight.touchdown import air_periods, find_touchdowns
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Recording
@@ -45,8 +45,8 @@ def analyse(recording: Recording, aircraft: Aircraft, runways_near: RunwaysNear)
     _require(recording, Channel.RADIO_HEIGHT, Channel.MAIN_GEAR)
     cleaned = clean(recording)
     landings = [
-        _measure(recording, cleaned, touchdown, aircraft, runways_near)
-        for touchdown in find_touchdowns(cleaned)
+        measure(recording.between(t.start_s, t.end_s), t.time_s, t.cue, aircraft, runways_near)
+        for t in find_touchdowns(cleaned)
     ]
     remarks = list(recording.warnings)
     if recording.cut_short:
@@ -75,30 +75,31 @@ def _require(recording: Recording, *any_of: Channel) -> None:
     )
 
 
-def _measure(
+def measure(
     recording: Recording,
-    cleaned: Recording,
-    touchdown: Touchdown,
+    touchdown_s: float,
+    cue: str,
     aircraft: Aircraft,
-    runways_near: RunwaysNear,
+    where: RunwayEnd | RunwaysNear,
 ) -> MeasuredLanding:
-    window = cleaned.between(touchdown.start_s, touchdown.end_s)
-    track = track_of(window, touchdown.time_s)
-    place = (
-        find_runway(track, runways_near(*track.touchdown))
-        if track
-        else recording.unusable.get(Channel.LATITUDE, "no position is recorded at touchdown")
-    )
-    values, reasons = take_all(Landing(window, touchdown.time_s, place))
+    window, touchdown_s = clean(recording), round(touchdown_s, 3)
+    place: RunwayEnd | str
+    if isinstance(where, RunwayEnd):
+        place = where
+    elif track := track_of(window, touchdown_s):
+        place = find_runway(track, where(*track.touchdown))
+    else:
+        place = recording.unusable.get(Channel.LATITUDE, "no position is recorded at touchdown")
+    values, reasons = take_all(Landing(window, touchdown_s, place))
     measured = MeasuredLanding(
-        touchdown_s=round(touchdown.time_s, 3),
-        time=recording.start and recording.start + timedelta(seconds=round(touchdown.time_s)),
-        cue=touchdown.cue,
+        touchdown_s=touchdown_s,
+        time=recording.start and recording.start + timedelta(seconds=round(touchdown_s)),
+        cue=cue,
         runway=None if isinstance(place, str) else place,
         values=values,
         reasons={"runway": place, **reasons} if isinstance(place, str) else reasons,
         warnings=(),
-        series=recording.between(touchdown.start_s, touchdown.end_s),
+        series=recording,
     )
     return replace(measured, warnings=_warnings(measured, aircraft))
 

@@ -46,7 +46,9 @@ def take_all(landing: Landing) -> tuple[dict[str, Value | None], dict[str, str]]
 def _take(entry: Measurement, landing: Landing) -> Value:
     for channel in entry.needs:
         if not landing.recording.sensors(channel):
-            raise Unknown(landing.recording.unusable.get(channel, f"{channel.label} is not recorded"))
+            raise Unknown(
+                landing.recording.unusable.get(channel, f"{channel.label} is not recorded")
+            )
     value = entry.function(landing)
     if not math.isfinite(value):
         raise Unknown("the samples give no finite value")

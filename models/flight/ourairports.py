@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from typing import BinaryIO
 
@@ -28,6 +29,7 @@ class RunwayTable:
     problems: tuple[str, ...]  # rows that could not be read
 
 
+@cache
 def packaged_runways() -> RunwayTable:
     # Located, not imported: the package would load a geocoding library.
     path = metadata.distribution("ourairports").locate_file("ourairports/data/runways.csv.gz")

@@ -159,7 +159,10 @@ def reverser_delay_s(landing: Landing) -> float:
 def reverse_n1_percent(landing: Landing) -> float:
     """The highest fan speed in reverse, as a mean over the engines."""
     start = reverser_delay_s(landing) + 2  # the fans may still be running down from the approach
-    out = [c.times[np.abs(c.values) > np.abs(c.values).max() / 2] for c in _changes(landing, Channel.REVERSER)]
+    out = [
+        c.times[np.abs(c.values) > np.abs(c.values).max() / 2]
+        for c in _changes(landing, Channel.REVERSER)
+    ]
     end = max(float(times[-1]) for times in out if times.size)
     fans = [n1.between(start, end).values for n1 in landing.sensors(Channel.N1)]
     peaks = [values.max() for values in fans if values.size and values.max() > 0.1]

@@ -66,7 +66,9 @@ def find_touchdowns(recording: Recording) -> list[Touchdown]:
             # A recording may jump from the end of one roll-out straight into the next approach.
             jumps = np.flatnonzero(np.diff(roll.values) > 15)
             end = float(roll.times[jumps[0]]) + 0.5 if jumps.size else min(time + ROLL_OUT_S, limit)
-            found.append(Touchdown(time, cue, max([time - APPROACH_S, *(f.end_s for f in found[-1:])]), end))
+            found.append(
+                Touchdown(time, cue, max([time - APPROACH_S, *(f.end_s for f in found[-1:])]), end)
+            )
     return found
 
 
@@ -145,7 +147,9 @@ def _first_switch(
         closes = np.diff(part.values) > 0
         if wheels is not None:
             closes &= ~(wheels.at(part.times[1:]) > 2 * _LOW_M)
-        brackets += [(float(part.times[i]), float(part.times[i + 1])) for i in np.flatnonzero(closes)[:1]]
+        brackets += [
+            (float(part.times[i]), float(part.times[i + 1])) for i in np.flatnonzero(closes)[:1]
+        ]
     return min(brackets, key=lambda bracket: bracket[1], default=None)
 
 
@@ -158,6 +162,8 @@ def _jolts(normal: Signal) -> list[float]:
     rise = (values[lag:] - values[:-lag] > _JOLT) & (times[lag:] - times[:-lag] < 0.55)
     jolts = []
     for first, _ in _runs(rise):
-        steep = first + int(np.argmax(values[first + 1 : first + lag + 1] - values[first] > _JOLT / 2))
+        steep = first + int(
+            np.argmax(values[first + 1 : first + lag + 1] - values[first] > _JOLT / 2)
+        )
         jolts.append(float(times[steep] + times[steep + 1]) / 2)
     return jolts

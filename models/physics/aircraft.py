@@ -62,17 +62,22 @@ def designators() -> list[str]:
 
 def load_aircraft(name: str) -> Aircraft:
     """A type by its ICAO designator, or from a file of the same form."""
+    return parse_aircraft(own_file(name) or (_TYPES / f"{name.upper()}.toml").read_bytes(), name)
+
+
+def own_file(name: str) -> bytes | None:
+    """The content of a user's aircraft file; None for the designator of a packaged type."""
     if name.upper() in designators():
-        return _parse((_TYPES / f"{name.upper()}.toml").read_bytes(), name)
-    if Path(name).is_file():
-        return _parse(Path(name).read_bytes(), name)
+        return None
+    if Path(name).exists():
+        return plain.read_small(Path(name))
     raise InputError(
         f"{name} is neither a known aircraft type nor a file. Choose from "
         f"{', '.join(designators())}, or describe the type in a file (see docs/formats.md)."
     )
 
 
-def _parse(content: bytes, name: str) -> Aircraft:
+def parse_aircraft(content: bytes, name: str) -> Aircraft:
     remedy = "See docs/formats.md for the form of an aircraft file."
     values: dict[str, Any] = {"sources": {}}
     for key, entry in plain.parse_toml(content, name).items():

@@ -53,7 +53,9 @@ def _units(*rows: tuple[str, float] | tuple[str, float, float]) -> Units:
 
 _DEGREES = "deg,degs,degree,degrees,°,度"
 _ANGLE = _units((f",{_DEGREES},degt,°t,degn,dege,°n,°e,dd", 1.0), ("rad,radians", 180 / math.pi))
-_LENGTH = _units(("ft,feet,foot,ftmsl,ftagl,ftbaro,ftwgs,英尺", FOOT), ("m,mt,meters,metres,米", 1.0))
+_LENGTH = _units(
+    ("ft,feet,foot,ftmsl,ftagl,ftbaro,ftwgs,英尺", FOOT), ("m,mt,meters,metres,米", 1.0)
+)
 _SPEED = _units(
     ("kt,kts,kn,knot,knots,kias,kcas,ktas,节", KNOT),
     ("m/s,mps,m/sec,米/秒", 1.0),
@@ -63,7 +65,9 @@ _SPEED = _units(
     ("ft/min,fpm,feet/min,ft/mn,ftpm,英尺/分", FOOT / 60),
 )
 _ACCELERATION = _units((",g,gs,g's", GRAVITY), ("m/s2,m/s^2,mps2", 1.0), ("ft/s2,ft/s^2", FOOT))
-_PRESSURE = _units(("psi,psig,psia", PSI), ("bar,bars", 1e5), ("kpa", 1e3), ("mpa", 1e6), ("pa", 1.0))
+_PRESSURE = _units(
+    ("psi,psig,psia", PSI), ("bar,bars", 1e5), ("kpa", 1e3), ("mpa", 1e6), ("pa", 1.0)
+)
 _MASS = _units(
     ("kg,kgs,千克,公斤", 1.0),
     ("lb,lbs,pounds,磅", POUND),

@@ -92,9 +92,13 @@ def read_table(
         for i, text in enumerate(headings)
     ]
     decimal_comma = tables.has_decimal_commas(c for row in head[first:] for c in row[:200] if c)
-    time_unit = unit_key(columns[time].unit) or ("ms" if _letters(headings[time])[-2:] == "MS" else "")
+    time_unit = unit_key(columns[time].unit) or (
+        "ms" if _letters(headings[time])[-2:] == "MS" else ""
+    )
     clock = Clock(headings[time], time_unit, decimal_comma)
-    columns = [c for c in columns if c.name and c.index not in (time, day) and wanted(c.name, c.unit)]
+    columns = [
+        c for c in columns if c.name and c.index not in (time, day) and wanted(c.name, c.unit)
+    ]
 
     width, offset = len(headings), 0
     # Files joined end to end repeat their heading rows.
@@ -102,9 +106,7 @@ def read_table(
     body = (_fit(row, width) for row in itertools.chain(head[first:], rows))
     body = (row for row in body if row[time] not in repeated and not row[0].startswith("#"))
     while batch := list(itertools.islice(body, max(_BATCH_CELLS // width, 1))):
-        clock.add(
-            [r[time] if day is None or not r[time] else f"{r[day]} {r[time]}" for r in batch]
-        )
+        clock.add([r[time] if day is None or not r[time] else f"{r[day]} {r[time]}" for r in batch])
         for column in columns:
             column.add([row[column.index] for row in batch], offset, decimal_comma)
         offset += len(batch)

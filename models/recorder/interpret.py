@@ -57,7 +57,9 @@ def _convert(parameter: Parameter, channel: Channel, unit: str) -> Signal | str:
     if parameter.words:
         return f"holds text, such as {parameter.words[0]!r}, where {channel.label} needs numbers"
     if unit_key(unit) not in meaning.units:
-        fault = f"has the unit {unit!r}, which is none of {channel.label}" if unit else "has no unit"
+        fault = (
+            f"has the unit {unit!r}, which is none of {channel.label}" if unit else "has no unit"
+        )
         return f"{fault}: state its unit in the file or in a layout (docs/formats.md)"
     factor, offset = meaning.units[unit_key(unit)]
     signal = _without_held_samples(signal)

@@ -39,7 +39,9 @@ class _Parameter(_Place):
             if "subframes" not in place.model_fields_set:
                 place.subframes = self.subframes
             if len(place.parts()) != len(self.parts()):
-                raise ValueError("each of high_parts needs as many words and subframes as the first")
+                raise ValueError(
+                    "each of high_parts needs as many words and subframes as the first"
+                )
         return self
 
     def definition(self, name: str) -> Definition:

@@ -81,7 +81,9 @@ class Recording:
 
     def between(self, start: float, end: float) -> "Recording":
         channels = {
-            channel: {name: part for name, s in sensors.items() if len(part := s.between(start, end))}
+            channel: {
+                name: part for name, s in sensors.items() if len(part := s.between(start, end))
+            }
             for channel, sensors in self.channels.items()
         }
         present = {channel: sensors for channel, sensors in channels.items() if sensors}

@@ -102,7 +102,9 @@ class _Unpacker:
         except InputError as error:
             yield Source(name, None, str(error))
         except _DAMAGE as error:
-            yield Source(name, path, f"it is a truncated or damaged archive ({error}). Copy it again.")
+            yield Source(
+                name, path, f"it is a truncated or damaged archive ({error}). Copy it again."
+            )
 
     def _zip(self, path: Path, name: str, depth: int) -> Iterator[Source]:
         with zipfile.ZipFile(path) as archive:

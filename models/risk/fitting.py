@@ -65,7 +65,9 @@ def fit_group(
     tables = [np.array([columns[name] for name in priors]) for columns in observed]
     margins, evidence = {}, {}
     for row, (name, prior) in enumerate(priors.items()):
-        margins[name], evidence[name] = pool_margin(tables[0][row], [t[row] for t in tables[1:]], prior)
+        margins[name], evidence[name] = pool_margin(
+            tables[0][row], [t[row] for t in tables[1:]], prior
+        )
     vine, rows = pool_vine(tables[0], tables[1:], rng)
     margins |= incident.assumed(setting.assumptions)
     inputs = JointModel(tuple(margins), tuple(margins.values()), vine)

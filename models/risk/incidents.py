@@ -9,5 +9,7 @@ INCIDENTS: dict[str, Incident] = {incident.name: incident for incident in (Overr
 
 def incident_named(name: str) -> Incident:
     if name not in INCIDENTS:
-        raise InputError(f"{name!r} is no incident that can be estimated. Choose from {', '.join(INCIDENTS)}.")
+        raise InputError(
+            f"{name!r} is no incident that can be estimated. Choose from {', '.join(INCIDENTS)}."
+        )
     return INCIDENTS[name]

@@ -38,7 +38,12 @@ from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
 
 SURFACES = {6: "dry", 5: "wet", 4: "code 4", 3: "code 3", 2: "code 2", 1: "code 1"}
 _CODE = {name: code for code, name in SURFACES.items()}
-REVERSER, NO_REVERSE, SPOILERS, BRAKES = "a reverser", "reverse unused", "spoilers", "half the brakes"
+REVERSER, NO_REVERSE, SPOILERS, BRAKES = (
+    "a reverser",
+    "reverse unused",
+    "spoilers",
+    "half the brakes",
+)
 _LANDED_ON_DRY = 0.95  # at least; the recorded landings were, after all, made
 
 
@@ -120,7 +125,9 @@ class Overrun:
             guide = margin / (np.maximum(length - rolled.habit_ends_m, 0) + 1)
             # The shortfall gives subset simulation a slope toward the approaches that land.
             shortfall = model.shortfall(x, told) if labels else 0.0
-            return Margins(*(np.where(shortfall > 0, DIVERTED + shortfall, m) for m in (margin, guide)))
+            return Margins(
+                *(np.where(shortfall > 0, DIVERTED + shortfall, m) for m in (margin, guide))
+            )
 
         return stop_margin
 
@@ -128,12 +135,20 @@ class Overrun:
         model = _Model(setting, learned.facts)
         distance = model.roll(typical, DRY, DRY).distance_to_80kt_m
         if unused := round(learned.facts["reverse_unused"] * distance.size):
-            distance[:unused] = model.roll(typical, DRY, DRY, NO_REVERSE).distance_to_80kt_m[:unused]
+            distance[:unused] = model.roll(typical, DRY, DRY, NO_REVERSE).distance_to_80kt_m[
+                :unused
+            ]
         return {"distance_to_80kt_m": distance}
 
 
 def _reported_shares(a: Assumptions) -> dict[int, float]:
-    given = (a.reported_wet, a.reported_code_4, a.reported_code_3, a.reported_code_2, a.reported_code_1)
+    given = (
+        a.reported_wet,
+        a.reported_code_4,
+        a.reported_code_3,
+        a.reported_code_2,
+        a.reported_code_1,
+    )
     total = sum(share.value for share in given)
     # The upper ends of the ranges can add up to more than 1.
     shares = [max(1 - total, 0.0), *(share.value / max(total, 1.0) for share in given)]
@@ -160,7 +175,9 @@ def _failures(setting: Setting, facts: Mapping[str, float]) -> dict[str, float]:
     )
     states = [[("", 1 - sum(faults.values())), *faults.items()] for faults in systems]
     return {
-        " + ".join(name for name, _ in state if name) or "none": float(np.prod([p for _, p in state]))
+        " + ".join(name for name, _ in state if name) or "none": float(
+            np.prod([p for _, p in state])
+        )
         for state in itertools.product(*states)
     }
 
@@ -171,7 +188,9 @@ class _Model:
     facts: Mapping[str, float]
 
     def _friction(self, code: int) -> Friction:
-        return friction_curve(code, self.setting.aircraft, self.setting.assumptions.dry_friction.value)
+        return friction_curve(
+            code, self.setting.aircraft, self.setting.assumptions.dry_friction.value
+        )
 
     def _situation(self, code: int, full_braking_below_mps: float) -> Situation:
         runway, reserve = self.setting.runway, self.setting.assumptions.end_reserve_m.value

@@ -54,7 +54,9 @@ def priors(setting: Setting) -> dict[str, Prior]:
     if aircraft.reversers:
         found["reverser_delay_s"] = Prior(3.0, 0.35, 0.15, 0.3, 0, 30, "upper", logarithmic=True)
         idle, full = 100 * aircraft.idle_n1, 100 * aircraft.full_reverse_n1
-        found["reverse_n1_percent"] = Prior((idle + full) / 2, 15, 12, 12, idle - 8, full + 8, "lower")
+        found["reverse_n1_percent"] = Prior(
+            (idle + full) / 2, 15, 12, 12, idle - 8, full + 8, "lower"
+        )
     return found
 
 
@@ -93,7 +95,9 @@ def observe(sample: Sample, aircraft: Aircraft) -> Columns:
     airspeed = np.where(np.isnan(airspeed), m["touchdown_airspeed_mps"], airspeed)
     headwind = airspeed / to_calibrated - m["touchdown_ground_speed_mps"]
     # With neither airspeed nor wind, all the scatter of the ground speed is put down to the crew.
-    airspeed = np.where(np.isnan(airspeed), (m["touchdown_ground_speed_mps"] + 2.5) * to_calibrated, airspeed)
+    airspeed = np.where(
+        np.isnan(airspeed), (m["touchdown_ground_speed_mps"] + 2.5) * to_calibrated, airspeed
+    )
     mass = np.nan_to_num(m["mass_kg"], nan=aircraft.typical_mass_kg)
     return {
         **m,

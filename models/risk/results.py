@@ -57,9 +57,14 @@ class Result:
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def level(self) -> str:
+        return "runway" if self.runway else ("airport" if self.airport else "fleet")
+
     def as_json(self) -> dict[str, Any]:
         document: dict[str, Any] = plain.dump(self)
-        return document | document.pop("details")
+        details: dict[str, Any] = document.pop("details")
+        return document | details
 
 
 def group_risk(model: GroupModel, outcomes: Sequence[Outcome]) -> Risk:
@@ -173,14 +178,18 @@ def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, A
     inputs = {}
     for name, margin in zip(names, model.inputs.margins, strict=True):
         e = model.evidence.get(name)
-        shares = {"runway": e.own_share, "fleet": e.borrowed_share, "prior": e.prior_share} if e else {}
+        shares = (
+            {"runway": e.own_share, "fleet": e.borrowed_share, "prior": e.prior_share} if e else {}
+        )
         inputs[name] = {
             "family": margin.family,
             "median": float(margin.from_score(np.zeros(1))[0]),
             "measured": e.values if e else 0,
             "rests_on": {k: round(v, 3) for k, v in shares.items()} or {"assumption": 1.0},
         }
-    indices = sobol.combine(names, np.array([row for o in outcomes for row in o.sobol_sums]), SOBOL_ROWS)
+    indices = sobol.combine(
+        names, np.array([row for o in outcomes for row in o.sobol_sums]), SOBOL_ROWS
+    )
     scenarios = [
         {
             **scenario.labels,

@@ -68,7 +68,9 @@ def perform(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcom
             return model.limit_state(terms[i].labels, physical=True)(z)
 
         weights, tail = [term.weight for term in terms], ONE_IN_A_MILLION / 30
-        return Outcome(survey=strata.survey(weights, explore, margin, _NEGLIGIBLE, FLOOR / 10, tail))
+        return Outcome(
+            survey=strata.survey(weights, explore, margin, _NEGLIGIBLE, FLOOR / 10, tail)
+        )
     if unit.kind == "blocks":
         blocks = []
         for order in unit.blocks:

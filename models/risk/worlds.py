@@ -68,13 +68,18 @@ def world(model: GroupModel, seed: int, number: int) -> tuple[GroupModel, ToValu
     return replace(model, setting=setting, inputs=inputs, scenarios=scenarios), to_values
 
 
-def ratios(model: GroupModel, leads: Sequence[Lead], seed: int, numbers: range) -> tuple[float, ...]:
+def ratios(
+    model: GroupModel, leads: Sequence[Lead], seed: int, numbers: range
+) -> tuple[float, ...]:
     """Each world's probability over the fitted model's, with common random numbers."""
     noise = stream(seed, "worlds").standard_normal((4, len(model.inputs.names), 768))
 
     def probability(of: GroupModel, to_values: ToValues) -> float:
         return sum(
-            term.weight * rough_probability(of.limit_state(lead.labels, to_values), np.array(lead.centre), noise)
+            term.weight
+            * rough_probability(
+                of.limit_state(lead.labels, to_values), np.array(lead.centre), noise
+            )
             for lead in leads
             for term in of.scenarios.terms
             if term.labels == lead.labels

@@ -149,7 +149,13 @@ def _to_score(x: Floats) -> None:
 
 @inline
 def conditional(
-    family: int, inverse: bool, parameters: Floats, maps: Floats, x: Floats, given: Floats, y: Floats
+    family: int,
+    inverse: bool,
+    parameters: Floats,
+    maps: Floats,
+    x: Floats,
+    given: Floats,
+    y: Floats,
 ) -> None:
     """Replace the scores x by those of h(x | given) or its inverse. Spoils `given` and y."""
     if family == GAUSSIAN:

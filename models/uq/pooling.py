@@ -121,7 +121,9 @@ def _shape(y: Floats, relatives: list[Floats]) -> tuple[Floats, Floats]:
     total = min(borrowed.size, _SHAPE_WEIGHT)
     if borrowed.size > 500:
         borrowed = np.quantile(borrowed, (np.arange(500) + 0.5) / 500)
-    weights = np.concatenate([np.ones(own.size), np.full(borrowed.size, total / max(borrowed.size, 1))])
+    weights = np.concatenate(
+        [np.ones(own.size), np.full(borrowed.size, total / max(borrowed.size, 1))]
+    )
     return np.concatenate([own, borrowed]), weights
 
 

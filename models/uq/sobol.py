@@ -48,9 +48,7 @@ def sobol_indices(
     return combine(model.names, slice_sums(f, len(model.names), n, seed, range(BATCHES)), n)
 
 
-def slice_sums(
-    f: Callable[[Floats], Floats], d: int, n: int, seed: int, batches: range
-) -> Floats:
+def slice_sums(f: Callable[[Floats], Floats], d: int, n: int, seed: int, batches: range) -> Floats:
     """For each batch of the sample matrix, the 2 + 3 d means that the indices need."""
     rows = n // BATCHES
     sequence = stats.qmc.Sobol(2 * d, rng=stream(seed, "sobol"))

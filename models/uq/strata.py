@@ -13,7 +13,6 @@ from stopmargin.models.uq.distribution import Distribution
 from stopmargin.models.uq.subset import Block, Level
 
 
-
 @dataclass(frozen=True)
 class Pilot:
     block: Block
@@ -43,7 +42,9 @@ def survey(
     """
     pilots: list[Pilot | None] = [None] * len(weights)
     settled, parts = [False] * len(weights), [0.0] * len(weights)
-    seen: list[list[tuple[Floats, Floats, float]]] = [[] for _ in weights]  # g, output, mass of each
+    seen: list[list[tuple[Floats, Floats, float]]] = [
+        [] for _ in weights
+    ]  # g, output, mass of each
     descents: dict[int, Iterator[Level]] = {}
     queue = [(-weight, i) for i, weight in enumerate(weights) if weight > 0]
     heapq.heapify(queue)
@@ -57,7 +58,9 @@ def survey(
             continue
         block = level.block
         if not settled[i]:
-            centre = level.scores[:, level.values <= max(np.quantile(level.values, 0.03, method="lower"), 0)].mean(axis=1)
+            centre = level.scores[
+                :, level.values <= max(np.quantile(level.values, 0.03, method="lower"), 0)
+            ].mean(axis=1)
             pilots[i] = Pilot(block, level.ladder, tuple(centre.tolist()))
             settled[i], parts[i] = level.is_last, weights[i] * block.probability
         if -unresolved > tail:
@@ -65,7 +68,9 @@ def survey(
                 g, outputs, mass = seen[i][-1]
                 outside = g > level.ladder[-1].bound
                 seen[i][-1] = g[outside], outputs[outside], mass
-            seen[i].append((level.values, output(i, level.scores), weights[i] * block.reach / block.size))
+            seen[i].append(
+                (level.values, output(i, level.scores), weights[i] * block.reach / block.size)
+            )
         heapq.heappush(queue, (-weights[i] * block.reach * subset.LEVEL_PROBABILITY, i))
     values = np.concatenate([outputs for levels in seen for _, outputs, _ in levels])
     masses = np.concatenate([np.full(g.size, mass) for levels in seen for g, _, mass in levels])
@@ -73,7 +78,11 @@ def survey(
 
 
 def allocate(
-    variances: Sequence[float], costs: Sequence[float], counts: Sequence[float], target: float, most: int
+    variances: Sequence[float],
+    costs: Sequence[float],
+    counts: Sequence[float],
+    target: float,
+    most: int,
 ) -> list[int]:
     """How many blocks to add to each stratum, each where it lowers the variance most for its cost.
 
@@ -84,7 +93,8 @@ def allocate(
         if sum(v / n for v, n in zip(variances, counts, strict=True)) <= target:
             break
         best = max(
-            range(len(counts)), key=lambda i: variances[i] / (counts[i] * (counts[i] + 1) * costs[i])
+            range(len(counts)),
+            key=lambda i: variances[i] / (counts[i] * (counts[i] + 1) * costs[i]),
         )
         counts[best] += 1
         added[best] += 1

@@ -1,0 +1,45 @@
+"""Brings a database's schema up to date, with Alembic, one process at a time."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from stopmargin.models.errors import ServerError
+from stopmargin.models.store.database import Lock, take_turn
+
+_FOLDER = Path(__file__).parent
+
+
+def _revisions() -> list[str]:
+    """From the files' names: importing Alembic would slow every command."""
+    return sorted(path.name[1:5] for path in (_FOLDER / "versions").glob("v[0-9]*.py"))
+
+
+def _current(db: sa.Connection) -> str | None:
+    if db.scalar(sa.text("SELECT to_regclass('stopmargin_version')")) is None:
+        return None
+    revision: str | None = db.scalar(sa.text("SELECT version_num FROM stopmargin_version"))
+    return revision
+
+
+def prepare(engine: sa.Engine, upgrade: bool) -> None:
+    """An empty database is always set up; an older one is upgraded only if `upgrade`."""
+    revisions = _revisions()
+    with engine.begin() as db:
+        if _current(db) == revisions[-1]:
+            return
+    with engine.begin() as db:
+        take_turn(db, Lock.MIGRATION)
+        current = _current(db)
+        if current is not None and current not in revisions:
+            raise ServerError("the database was written by a newer Stopmargin. Upgrade this one.")
+        if current not in (None, revisions[-1]) and not upgrade:
+            raise ServerError(
+                "the database was written by an older Stopmargin. Back it up, and run "
+                "`stopmargin migrate`."
+            )
+        from alembic import command, config
+
+        settings = config.Config(attributes={"connection": db})
+        settings.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
+        command.upgrade(settings, "head")

@@ -1,0 +1,187 @@
+"""The first tables."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "layouts",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("sha256"),
+    )
+    op.create_table(
+        "runs",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("version", sa.Text(), nullable=False),
+        sa.Column("options", sa.JSON(), nullable=False),
+        sa.Column(
+            "started_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.Column("finished_at", sa.DateTime(timezone=True), nullable=True),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "runway_ends",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("airport", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("latitude_deg", sa.Double(), nullable=False),
+        sa.Column("longitude_deg", sa.Double(), nullable=False),
+        sa.Column("course_deg", sa.Double(), nullable=False),
+        sa.Column("landing_distance_m", sa.Double(), nullable=False),
+        sa.Column("displacement_m", sa.Double(), nullable=False),
+        sa.Column("width_m", sa.Double(), nullable=True),
+        sa.Column("elevation_m", sa.Double(), nullable=True),
+        sa.Column("slope", sa.Double(), nullable=True),
+        sa.Column("closed", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_runway_ends_position", "runway_ends", ["latitude_deg", "longitude_deg"])
+    op.create_table(
+        "fleets",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("operator", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("aircraft", sa.Text(), nullable=False),
+        sa.Column("aircraft_file", sa.LargeBinary(), nullable=True),
+        sa.Column("layout_id", sa.BigInteger(), nullable=True),
+        sa.ForeignKeyConstraint(["layout_id"], ["layouts.id"]),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("operator", "name"),
+    )
+    op.create_index("ix_fleets_layout_id", "fleets", ["layout_id"])
+    op.create_table(
+        "results",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("run_id", sa.BigInteger(), nullable=False),
+        sa.Column("level", sa.Text(), nullable=False),
+        sa.Column("operator", sa.Text(), nullable=False),
+        sa.Column("incident", sa.Text(), nullable=False),
+        sa.Column("document", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_results_latest", "results", ["operator", "incident", "run_id"])
+    op.create_index("ix_results_run_id", "results", ["run_id"])
+    op.create_table(
+        "files",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("operator", sa.Text(), nullable=False),
+        sa.Column("sha256", sa.Text(), nullable=False),
+        sa.Column("fleet_id", sa.BigInteger(), nullable=False),
+        sa.Column("layout_id", sa.BigInteger(), nullable=True),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("size", sa.BigInteger(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("problem", sa.Text(), nullable=True),
+        sa.Column("remarks", sa.JSON(), server_default=sa.text("'[]'"), nullable=False),
+        sa.Column(
+            "received_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.ForeignKeyConstraint(["fleet_id"], ["fleets.id"]),
+        sa.ForeignKeyConstraint(["layout_id"], ["layouts.id"]),
+        sa.PrimaryKeyConstraint("id"),
+        sa.UniqueConstraint("operator", "sha256"),
+    )
+    op.create_index("ix_files_fleet_id", "files", ["fleet_id"])
+    op.create_index("ix_files_layout_id", "files", ["layout_id"])
+    op.create_table(
+        "snapshots",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("run_id", sa.BigInteger(), nullable=False),
+        sa.Column("fleet_id", sa.BigInteger(), nullable=False),
+        sa.Column("aircraft", sa.JSON(), nullable=False),
+        sa.Column("assumptions", sa.JSON(), nullable=False),
+        sa.Column("runways", sa.JSON(), nullable=False),
+        sa.Column("landings", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["fleet_id"], ["fleets.id"]),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_snapshots_fleet_id", "snapshots", ["fleet_id"])
+    op.create_index("ix_snapshots_run_id", "snapshots", ["run_id"])
+    op.create_table(
+        "file_chunks",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("size", sa.Integer(), nullable=False),
+        sa.Column("packed", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_file_chunks_file_id", "file_chunks", ["file_id"])
+    op.create_table(
+        "groups",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("snapshot_id", sa.BigInteger(), nullable=False),
+        sa.Column("runway_end_id", sa.BigInteger(), nullable=False),
+        sa.Column("incident", sa.Text(), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("model", sa.JSON(), nullable=True),
+        sa.ForeignKeyConstraint(["runway_end_id"], ["runway_ends.id"]),
+        sa.ForeignKeyConstraint(["snapshot_id"], ["snapshots.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_groups_runway_end_id", "groups", ["runway_end_id"])
+    op.create_index("ix_groups_snapshot_id", "groups", ["snapshot_id"])
+    op.create_table(
+        "landings",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("runway_end_id", sa.BigInteger(), nullable=True),
+        sa.Column("touchdown_s", sa.Double(), nullable=False),
+        sa.Column("time", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("cue", sa.Text(), nullable=False),
+        sa.Column("measurements", sa.JSON(), nullable=False),
+        sa.Column("reasons", sa.JSON(), nullable=False),
+        sa.Column("warnings", sa.JSON(), nullable=False),
+        sa.Column("method_version", sa.Integer(), nullable=False),
+        sa.Column("series", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(["runway_end_id"], ["runway_ends.id"]),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_landings_file_id", "landings", ["file_id"])
+    op.create_index("ix_landings_runway_end_id", "landings", ["runway_end_id"])
+    op.create_table(
+        "jobs",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=True),
+        sa.Column("group_id", sa.BigInteger(), nullable=True),
+        sa.Column("unit", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("state", sa.Text(), server_default=sa.text("'pending'"), nullable=False),
+        sa.Column("attempts", sa.Integer(), server_default=sa.text("0"), nullable=False),
+        sa.Column("outcome", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("problem", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(["group_id"], ["groups.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_jobs_file_id", "jobs", ["file_id"])
+    op.create_index("ix_jobs_group_id", "jobs", ["group_id"])
+    op.create_index(
+        "ix_jobs_pending", "jobs", ["id"], postgresql_where=sa.text("state = 'pending'")
+    )
+    # These are compressed already.
+    for table, column in (
+        ("file_chunks", "packed"),
+        ("landings", "series"),
+        ("snapshots", "landings"),
+    ):
+        op.execute(f"ALTER TABLE {table} ALTER COLUMN {column} SET STORAGE EXTERNAL")

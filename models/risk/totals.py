@@ -1,0 +1,81 @@
+"""A run's results: one for each group, and the totals of each airport and fleet."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from stopmargin.models import plain
+from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.results import (
+    Result,
+    Risk,
+    group_details,
+    group_risk,
+    state,
+    total_risk,
+)
+from stopmargin.models.risk.work import Options, Outcome
+
+_FEW = 30  # landings
+
+
+@dataclass(frozen=True)
+class Finished:
+    result: Result
+    risk: Risk | None = None  # None if it failed
+    assumptions: Assumptions | None = None
+
+
+def finish(
+    blank: Result, model: GroupModel, outcomes: Sequence[Outcome], options: Options
+) -> Finished:
+    risk, assumptions = group_risk(model, outcomes), model.setting.assumptions
+    details = group_details(model, outcomes) | {
+        "aircraft": model.setting.aircraft.designator,
+        "assumptions": plain.dump(assumptions),
+    }
+    result = state(risk, replace(blank, notes=model.notes), options, details)
+    return Finished(result, risk, assumptions)
+
+
+def fail(blank: Result, problem: str) -> Finished:
+    return Finished(replace(blank, status="failed", notes=(problem,)))
+
+
+def with_totals(groups: Sequence[Finished], options: Options) -> list[Result]:
+    members: dict[tuple[str, str, str | None, str | None], list[Finished]] = defaultdict(list)
+    for group in groups:
+        r = group.result
+        members[r.incident, r.operator, None, r.airport].append(group)
+        members[r.incident, r.operator, r.fleet, None].append(group)
+    totals = [
+        _total(
+            Result(*names, None, sum(p.result.landings for p in parts), "incomplete"),
+            parts,
+            options,
+        )
+        for names, parts in members.items()
+    ]
+    totals.sort(key=lambda total: (total.fleet or "", total.airport or ""))
+    return [*(group.result for group in groups), *totals]
+
+
+def _total(blank: Result, parts: list[Finished], options: Options) -> Result:
+    """A total that lacks a group has no figure: the missing runway might be the worst."""
+    risks = [part.risk for part in parts if part.risk]
+    if failed := [part.result for part in parts if not part.risk]:
+        names = ", ".join(f"{r.airport} {r.runway} ({r.fleet})" for r in failed)
+        return replace(blank, notes=(f"no total, since the estimate failed for {names}",))
+    notes = [note for note in parts[0].result.notes if all(note in p.result.notes for p in parts)]
+    if len(parts) > 1:
+        notes = [note for note in notes if not note.startswith("only ")]
+        if few := sum(part.result.landings < _FEW for part in parts):
+            notes.insert(
+                0, f"{few} of its {len(parts)} runway figures rest on under {_FEW} landings"
+            )
+        if any(note not in notes for part in parts for note in part.result.notes) and not few:
+            notes.append("see the notes on its runways")
+    details: dict[str, Any] = {"assumptions": plain.dump(parts[0].assumptions)}
+    return state(total_risk(risks), replace(blank, notes=tuple(notes)), options, details)

@@ -1,0 +1,23 @@
+"""Loads every kernel and slow import once, so that forked processes start with them."""
+
+import importlib
+
+import numpy as np
+
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.physics.aircraft import load_aircraft
+from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.fitting import fit_group
+from stopmargin.models.risk.incident import Sample, Setting
+from stopmargin.models.risk.incidents import INCIDENTS
+from stopmargin.models.uq.vine import Pair, Vine
+
+
+def warm_up() -> None:
+    importlib.import_module("pyvinecopulib")
+    Vine((Pair(0, 1, (), "gaussian", 0, (0.5,)),)).correlate(np.zeros((2, 1)))
+    runway = RunwayEnd("", "", 0.0, 0.0, 0.0, 3000.0)
+    setting = Setting(load_aircraft("A320"), runway, Assumptions())
+    for incident in INCIDENTS.values():
+        unmeasured = Sample(runway, dict.fromkeys(incident.measurements, np.full(1, np.nan)))
+        fit_group(incident, setting, unmeasured, [], np.random.default_rng(0))

@@ -1,0 +1,71 @@
+"""Connecting, and the advisory locks by which processes take turns."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+
+import sqlalchemy as sa
+
+from stopmargin.models.errors import InputError
+
+
+class Lock(IntEnum):
+    MIGRATION = 1
+    RUNWAYS = 2
+    JOB = 3
+    RUN = 4
+
+    def key(self, number: int = 0) -> int:
+        return self << 56 | number
+
+
+def engine_for(url: str) -> sa.Engine:
+    """Build it in the process that uses it: a pool must not cross a fork."""
+    try:
+        parsed = sa.make_url(url)
+    except (sa.exc.ArgumentError, ValueError):
+        parsed = None
+    if parsed is None or parsed.get_backend_name() not in ("postgresql", "postgres"):
+        raise InputError(
+            "the database URL is not one of PostgreSQL. Write STOPMARGIN_DATABASE_URL as "
+            "postgresql://user:password@host/database."
+        )
+    return sa.create_engine(
+        parsed.set(drivername="postgresql+psycopg2"),
+        hide_parameters=True,
+        connect_args={"connect_timeout": 10, "client_encoding": "utf8"},
+    )
+
+
+def take_turn(db: sa.Connection, lock: Lock, number: int = 0) -> None:
+    """Wait for the lock, and hold it until the transaction ends."""
+    db.execute(sa.select(sa.func.pg_advisory_xact_lock(lock.key(number))))
+
+
+@contextmanager
+def lease(db: sa.Connection, lock: Lock, number: int) -> Iterator[bool]:
+    """Whether the lock was free. It outlasts commits, and ends at once if its process dies."""
+    taken = bool(db.scalar(sa.select(sa.func.pg_try_advisory_lock(lock.key(number)))))
+    try:
+        yield taken
+    finally:
+        if taken and not db.invalidated:
+            db.rollback()
+            db.execute(sa.select(sa.func.pg_advisory_unlock(lock.key(number))))
+            db.commit()
+
+
+def leased(db: sa.Connection, lock: Lock) -> set[int]:
+    """The numbers that some living process holds."""
+    keys = db.scalars(
+        sa.text(
+            "SELECT classid::bigint << 32 | objid::bigint FROM pg_locks WHERE locktype = 'advisory' "
+            "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+        )
+    )
+    return {key - lock.key() for key in keys if key >> 56 == lock}
+
+
+def among(column: sa.ColumnElement[int], ids: object) -> sa.ColumnElement[bool]:
+    """IN for a list of any length, as one parameter."""
+    return column == sa.any_(sa.literal(ids, sa.ARRAY(sa.BigInteger)))

@@ -1,0 +1,107 @@
+"""Recorder files: known by their SHA-256, and kept whole."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import pyarrow as pa
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from stopmargin.models.errors import InputError
+from stopmargin.models.store import jobs
+from stopmargin.models.store.database import among
+from stopmargin.models.store.fleets import Fleet
+from stopmargin.models.store.tables import file_chunks, files, fleets, landings
+
+_CHUNK_BYTES = 4 << 20
+
+
+@dataclass(frozen=True)
+class Receipt:
+    file_id: int
+    known: bool  # it was there already, and nothing has changed
+    tickets: list[jobs.Ticket]
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    id: int
+    name: str
+    operator: str
+    fleet: str
+    fleet_id: int
+    layout_id: int | None
+    state: str
+    problem: str | None
+    remarks: list[str]
+    landings: int
+
+
+def receive(
+    db: sa.Connection, fleet: Fleet, name: str, path: Path, problem: str | None = None
+) -> Receipt:
+    """A known file is read again only if it gave no landing and might now: if it was set aside,
+    or comes with another layout. One that comes with a problem is kept and set aside.
+    """
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+        size = file.tell()
+    identity = {"operator": fleet.operator, "sha256": digest}
+    fresh = {"fleet_id": fleet.id, "layout_id": fleet.layout_id, "name": name, "problem": problem}
+    fresh["state"] = "set_aside" if problem else "pending"
+    new = insert(files).values(**identity, **fresh, size=size).on_conflict_do_nothing()
+    file_id = db.scalar(new.returning(files.c.id))
+    if file_id is not None:
+        _keep_original(db, file_id, path, digest)
+    else:
+        file_id = db.execute(sa.select(files.c.id).filter_by(**identity)).scalar_one()
+        other_layout = (files.c.state == "read") & files.c.layout_id.is_distinct_from(
+            fleet.layout_id
+        )
+        again = files.update().where(
+            files.c.id == file_id,
+            (files.c.state == "set_aside") | other_layout,
+            ~sa.exists().where(landings.c.file_id == file_id),
+        )
+        if not db.execute(again.values(fresh)).rowcount:
+            return Receipt(file_id, True, [])
+    return Receipt(
+        file_id, False, [] if problem else jobs.add(db, jobs.Kind.READ, [(file_id, None)])
+    )
+
+
+def _keep_original(db: sa.Connection, file_id: int, path: Path, digest: str) -> None:
+    seen = hashlib.sha256()
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            seen.update(chunk)
+            packed = pa.compress(chunk, "zstd", asbytes=True)
+            db.execute(file_chunks.insert().values(file_id=file_id, size=len(chunk), packed=packed))
+    if seen.hexdigest() != digest:
+        raise InputError("it changed while it was being read. Ingest it when it is complete.")
+
+
+def copy_original(db: sa.Connection, file_id: int, target: IO[bytes]) -> None:
+    ids = sa.select(file_chunks.c.id).filter_by(file_id=file_id).order_by(file_chunks.c.id)
+    for chunk_id in db.scalars(ids).all():
+        row = db.execute(file_chunks.select().filter_by(id=chunk_id)).one()
+        target.write(pa.decompress(row.packed, row.size, "zstd"))
+    target.flush()
+
+
+def by_ids(db: sa.Connection, ids: Collection[int]) -> list[StoredFile]:
+    count = sa.select(sa.func.count()).where(landings.c.file_id == files.c.id).scalar_subquery()
+    f = files.c
+    query = sa.select(
+        f.id, f.name, f.operator, fleets.c.name, f.fleet_id, f.layout_id, f.state, f.problem,
+        f.remarks, count,
+    ).join_from(files, fleets)  # fmt: skip
+    return [StoredFile(*row) for row in db.execute(query.where(among(f.id, list(ids))))]
+
+
+def mark_read(db: sa.Connection, file_id: int, remarks: Collection[str]) -> None:
+    this = files.update().where(files.c.id == file_id)
+    db.execute(this.values(state="read", problem=None, remarks=list(remarks)))

@@ -1,0 +1,46 @@
+"""Messages and progress, on standard error. Users' text is never read as markup or control codes."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+Advance = Callable[[int, int], None]  # done, and of how many
+_LINE_EVERY_S = 3.0
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def say(message: str) -> None:
+    sys.stderr.write(printable(message) + "\n")
+    sys.stderr.flush()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Advance]:
+    """A bar on a terminal; elsewhere, a line every few seconds."""
+    if sys.stderr.isatty():
+        columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+        with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    say(f"{label}...")
+    due = time.monotonic() + _LINE_EVERY_S
+
+    def advance(done: int, total: int) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            say(f"{label}: {done:,} of {total:,}")
+            due = time.monotonic() + _LINE_EVERY_S
+
+    yield advance

@@ -1,0 +1,1 @@
+"""A simulated airline, and the files that its recorders would write."""

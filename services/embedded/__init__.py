@@ -1,0 +1,1 @@
+"""PostgreSQL, Valkey and Celery workers as child processes, for one machine with no set-up."""

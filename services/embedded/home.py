@@ -1,0 +1,42 @@
+"""The folder of the embedded data."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from stopmargin.models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Home:
+    """Its own subfolders are private. The folder itself, if it exists, is left as it is."""
+
+    root: Path
+
+    def _folder(self, name: str) -> Path:
+        folder = self.root / name
+        try:
+            self.root.mkdir(0o700, parents=True, exist_ok=True)
+            folder.mkdir(0o700, exist_ok=True)
+            owner = folder.stat().st_uid
+        except OSError as error:
+            raise InputError(
+                f"{self.root} cannot hold Stopmargin's data ({error.strerror}). Set "
+                "STOPMARGIN_HOME to a folder that you can write to."
+            ) from None
+        if owner != os.geteuid():
+            raise InputError(
+                f"{folder} belongs to user {owner}. Run Stopmargin as that user, or set "
+                "STOPMARGIN_HOME to a folder of your own."
+            )
+        return folder
+
+    def log(self, name: str) -> Path:
+        return self._folder("logs") / f"{name}.log"
+
+    def runtime(self, name: str) -> Path:
+        return self._folder("run") / name
+
+    @property
+    def database(self) -> Path:
+        return self._folder("database")

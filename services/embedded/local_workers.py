@@ -1,0 +1,28 @@
+"""Celery workers for one command."""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from stopmargin.services.embedded.children import Child
+from stopmargin.services.embedded.home import Home
+
+
+@contextmanager
+def local_workers(
+    home: Home, database_url: str, broker_url: str, processes: int, simulates: bool
+) -> Iterator[Child]:
+    urls = {"STOPMARGIN_DATABASE_URL": database_url, "STOPMARGIN_BROKER_URL": broker_url}
+    role = "simulates" if simulates else "ingests"
+    workers = Child(
+        "The worker",
+        [sys.executable, "-P", "-m", "stopmargin.workers", str(processes), role],
+        home.log("workers"),
+        env={**os.environ, **urls, "C_FORCE_ROOT": "1"},
+    )
+    try:
+        yield workers
+    finally:
+        workers.stop(signal.SIGTERM, 5)

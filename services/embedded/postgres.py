@@ -1,0 +1,111 @@
+"""One PostgreSQL for each home, shared by the commands that run at the same time.
+
+A keeper process owns the server. Three file locks, which the kernel frees however their holder
+dies, tell everyone where things stand:
+
+    users   shared by the commands; the keeper stops the server when it gets this one
+    server  held by the keeper and by every PostgreSQL process
+    gate    one command at a time arrives or leaves
+"""
+
+import fcntl
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO
+
+import sqlalchemy as sa
+
+from stopmargin.models.errors import ServerError
+from stopmargin.models.store.database import engine_for
+from stopmargin.services.embedded.home import Home
+
+_PATIENCE_S = 180  # recovery after a power cut can take a while
+
+
+def _free(lock: IO[bytes], mode: int = fcntl.LOCK_EX) -> bool:
+    """Take the lock if nobody is in the way."""
+    try:
+        fcntl.flock(lock, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+@contextmanager
+def _locked(home: Home, name: str, mode: int | None) -> Iterator[IO[bytes]]:
+    with home.runtime(f"{name}.lock").open("ab") as lock:
+        if mode is not None:
+            fcntl.flock(lock, mode)
+        yield lock
+
+
+@contextmanager
+def embedded_database(home: Home) -> Iterator[str]:
+    """Its URL. The last command to leave waits until the server has ended."""
+    keepers: list[subprocess.Popen[bytes]] = []
+    with ExitStack() as stack:
+        with _locked(home, "gate", fcntl.LOCK_EX):
+            users = stack.enter_context(_locked(home, "users", fcntl.LOCK_SH))
+            stack.callback(_leave, home, users, keepers)
+            url = _join(home, keepers)
+        yield url
+
+
+def _join(home: Home, keepers: list[subprocess.Popen[bytes]]) -> str:
+    address, problem = home.runtime("url"), home.runtime("problem")
+    deadline = time.monotonic() + _PATIENCE_S
+    while time.monotonic() < deadline:
+        with _locked(home, "server", None) as server:
+            if _free(server):
+                if keepers:
+                    raise ServerError(
+                        problem.read_text()
+                        if problem.exists()
+                        else f"PostgreSQL did not start. Its log is {home.log('postgres')}"
+                    )
+                address.unlink(missing_ok=True)
+                problem.unlink(missing_ok=True)
+                keepers.append(_start_keeper(home, server))
+        if address.exists() and _answers(url := address.read_text()):
+            return url
+        time.sleep(0.02)
+    raise ServerError(f"PostgreSQL does not answer. Its log is {home.log('postgres')}")
+
+
+def _start_keeper(home: Home, server: IO[bytes]) -> subprocess.Popen[bytes]:
+    module = "stopmargin.services.embedded.keeper"
+    with home.log("postgres").open("ab") as log:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", module, home.root, str(server.fileno())],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=[server.fileno()],
+            start_new_session=True,
+        )
+
+
+def _answers(url: str) -> bool:
+    engine = engine_for(url)
+    try:
+        engine.connect().close()
+    except sa.exc.OperationalError:
+        return False
+    finally:
+        engine.dispose()
+    return True
+
+
+def _leave(home: Home, users: IO[bytes], keepers: list[subprocess.Popen[bytes]]) -> None:
+    with _locked(home, "gate", fcntl.LOCK_EX):
+        fcntl.flock(users, fcntl.LOCK_UN)
+        # If it can be shared but not had alone, other commands hold it, and not the keeper.
+        others = not _free(users) and _free(users, fcntl.LOCK_SH)
+        fcntl.flock(users, fcntl.LOCK_UN)
+        if not others:
+            with _locked(home, "server", fcntl.LOCK_EX):
+                for keeper in keepers:
+                    keeper.wait()

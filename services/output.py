@@ -1,0 +1,76 @@
+"""Data on standard output: JSON, CSV, or a table for people."""
+
+import csv
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from stopmargin.services.console import printable
+
+Document = Mapping[str, Any]
+
+
+def write_json(documents: Iterable[Document]) -> None:
+    opening = "["
+    for document in documents:
+        sys.stdout.write(f"{opening}\n  {json.dumps(document, allow_nan=False)}")
+        opening = ","
+    sys.stdout.write("[]\n" if opening == "[" else "\n]\n")
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return (
+        f"'{cell}"
+        if cell.lstrip().startswith(("=", "+", "-", "@")) or cell[:1] in ("\t", "\r")
+        else cell
+    )
+
+
+def write_csv(names: Sequence[str], documents: Iterable[Document]) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            value = [f"{key}: {item}" for key, item in value.items()]
+        if isinstance(value, list):
+            value = "; ".join(map(str, value))
+        if isinstance(value, bool):
+            return str(value).lower()
+        return as_text(value) if isinstance(value, str) else value
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(as_text, names))
+    writer.writerows([cell(document.get(name)) for name in names] for document in documents)
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    numeric: bool = False
+
+
+def write_table(columns: Sequence[Column], rows: Iterable[Sequence[str] | None]) -> None:
+    """None stands for a rule. No cell is ever cut: a wide table wraps in the terminal instead."""
+    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for column in columns:
+        table.add_column(column.heading, justify="right" if column.numeric else "left")
+    for row in rows:
+        if row is None:
+            table.add_section()
+        else:
+            table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=10_000).print(table)
+
+
+def write_text(text: str, indent: int = 0) -> None:
+    width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+    wrapped = textwrap.fill(printable(text), width, subsequent_indent=" " * indent)
+    sys.stdout.write(f"{wrapped}\n")

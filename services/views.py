@@ -1,0 +1,127 @@
+"""How results and landings are laid out for people and for spreadsheets."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from stopmargin.models.units import KNOT
+from stopmargin.services.output import Column, Document, write_csv, write_table, write_text
+
+_NAMES = ("incident", "operator", "fleet", "airport", "runway", "landings", "status")
+_LEGEND = (
+    "Probabilities are per landing. The 95 % interval holds sampling error alone; the credible "
+    "interval also holds the limited data and the assumptions, so judge by that one. The margin "
+    "is the runway left, or overrun, that one landing in a million falls below. Runway "
+    "conditions, friction, failure rates and the crew's reaction are assumed, not measured, and "
+    "most aircraft data is estimated: see docs/methods.md."
+)
+
+
+def number(value: float | None, form: str, factor: float = 1.0) -> str:
+    return "-" if value is None else format(value * factor, form)
+
+
+def _power(value: float, digits: int) -> str:
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent)}" if value else "0"
+
+
+def _figures(r: Document) -> list[str]:
+    if r["probability"] is None:
+        return [r["status"], "-", "-", "-", "-"]
+    bound = "< " * (r["status"] == "upper_bound")
+    return [
+        bound + _power(r["probability"], 2),
+        number(r["cov"], ".1%") + "!" * (r["status"] == "imprecise"),
+        " to ".join(_power(end, 2) for end in r["interval"]),
+        " to ".join(_power(end, 2) for end in r["credible_interval"]),
+        number(r["margin_one_in_a_million_m"], ",.0f"),
+    ]
+
+
+def results_table(*levels: Sequence[Document]) -> None:
+    """One table for each operator and incident; in each level the worst comes first."""
+    subjects = dict.fromkeys((r["operator"], r["incident"]) for level in levels for r in level)
+    for operator, incident in subjects:
+        notes: dict[str, int] = {}
+        rows: list[list[str] | None] = []
+        for level in levels:
+            own = [r for r in level if (r["operator"], r["incident"]) == (operator, incident)]
+            for r in sorted(own, key=lambda r: -(r["probability"] or 2)):
+                remarks = [
+                    *r["notes"],
+                    *["!: the target c.o.v. was not met"] * (r["status"] == "imprecise"),
+                ]
+                marks = sorted(notes.setdefault(note, len(notes) + 1) for note in remarks)
+                names = [r[key] or "all" for key in ("fleet", "airport", "runway")]
+                rows.append([*names, f"{r['landings']:,}", *_figures(r), ",".join(map(str, marks))])
+            rows.append(None)
+        write_text(f"{incident.replace('_', ' ').capitalize()} risk, operator {operator}")
+        figures = (
+            "Landings",
+            "Probability",
+            "c.o.v.",
+            "95 % interval",
+            "Credible interval",
+            "Margin m",
+        )
+        columns = [
+            *map(Column, ("Fleet", "Airport", "Runway")),
+            *(Column(f, True) for f in figures),
+        ]
+        write_table([*columns, Column("Notes")], rows)
+        write_text("")
+        for note, mark in notes.items():
+            write_text(f"{mark:>2}  {note}", indent=4)
+    write_text(_LEGEND)
+
+
+def results_csv(results: Sequence[Document]) -> None:
+    def flat(r: Document) -> dict[str, Any]:
+        row = {name: r[name] for name in (*_NAMES, "probability", "cov")}
+        for name in ("interval", "credible_interval"):
+            row[f"{name}_low"], row[f"{name}_high"] = r[name] or (None, None)
+        row |= {name: r[name] for name in ("margin_one_in_a_million_m", "diverted_share", "notes")}
+        quantiles = r.get("distance_to_80kt_m") or {}
+        return row | {f"distance_to_80kt_m_{q}": value for q, value in quantiles.items()}
+
+    rows = [flat(result) for result in results]
+    write_csv(list(dict.fromkeys(itertools.chain(_NAMES, *rows))), rows)
+
+
+def landings_table(landings: Iterable[Document]) -> None:
+    figures = (
+        ("At s", "touchdown_s", ",.1f", 1.0),
+        ("Touchdown m", "touchdown_distance_m", ",.0f", 1.0),
+        ("80 kt at m", "distance_to_80kt_m", ",.0f", 1.0),
+        ("Speed kt", "touchdown_ground_speed_mps", ".0f", 1 / KNOT),
+        ("Headwind kt", "headwind_mps", ".0f", 1 / KNOT),
+        ("Mass t", "mass_kg", ".1f", 1e-3),
+    )
+    rows = (
+        [
+            PurePath(one["file"]).name,
+            *(one[key] or "-" for key in ("fleet", "airport", "runway")),
+            *(number(one.get(key), form, factor) for _, key, form, factor in figures),
+            "; ".join(one["warnings"]),
+        ]
+        for one in landings
+    )
+    names = map(Column, ("File", "Fleet", "Airport", "Runway"))
+    write_table([*names, *(Column(f[0], True) for f in figures), Column("Warnings")], rows)
+
+
+def files_table(files: Iterable[Document]) -> None:
+    rows = (
+        [
+            f["file"],
+            f["fleet"],
+            f["state"],
+            str(f["landings"]),
+            f["problem"] or "; ".join(f["remarks"]),
+        ]
+        for f in files
+    )
+    names = map(Column, ("File", "Fleet", "State"))
+    write_table([*names, Column("Landings", True), Column("Remarks")], rows)

@@ -1,0 +1,1 @@
+"""The Celery app and its tasks: load by id, call the models, store."""

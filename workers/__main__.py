@@ -1,0 +1,14 @@
+"""The worker that a command starts for itself. URLs stay off the command line, which anyone sees."""
+
+import os
+import sys
+
+from stopmargin.workers.serve import serve
+
+if __name__ == "__main__":
+    serve(
+        os.environ["STOPMARGIN_DATABASE_URL"],
+        os.environ["STOPMARGIN_BROKER_URL"],
+        processes=int(sys.argv[1]),
+        simulates=sys.argv[2] == "simulates",
+    )

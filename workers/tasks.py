@@ -1,0 +1,101 @@
+"""What each kind of job does."""
+
+import logging
+import tempfile
+from collections.abc import Callable
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from stopmargin.models import plain
+from stopmargin.models.errors import InputError
+from stopmargin.models.flight.analysis import analyse, measure
+from stopmargin.models.recorder.layout_toml import parse_layout
+from stopmargin.models.recorder.reader import read_recording
+from stopmargin.models.risk import work
+from stopmargin.models.risk.fitting import fit_group
+from stopmargin.models.risk.incident import Setting
+from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.store import files, fleets, jobs, landings, runs, runways
+from stopmargin.models.store.jobs import Job, Kind
+from stopmargin.models.uq.streams import stream
+
+_log = logging.getLogger(__name__)
+
+
+def _read(db: sa.Connection, job: Job) -> None:
+    [file] = files.by_ids(db, [job.subject_id])
+    layout = _layout(db, file.layout_id) if file.layout_id else None
+    aircraft = fleets.by_id(db, file.fleet_id).aircraft
+    with tempfile.NamedTemporaryFile(prefix="stopmargin-") as copy:
+        files.copy_original(db, file.id, copy)
+        recording = read_recording(Path(copy.name), layout)
+    runways.hold_still(db)
+    findings = analyse(recording, aircraft, partial(runways.near, db))
+    landings.replace_all(db, file.id, findings.landings)
+    files.mark_read(db, file.id, findings.remarks)
+
+
+def _measure(db: sa.Connection, job: Job) -> None:
+    [file] = files.by_ids(db, [job.subject_id])
+    aircraft = fleets.by_id(db, file.fleet_id).aircraft
+    runways.hold_still(db)
+    for old in landings.of_file(db, file.id):
+        place = old.runway or partial(runways.near, db)
+        new = measure(old.series, old.touchdown_s, old.cue, aircraft, place)
+        landings.update(db, old.id, new)
+
+
+def _fit(db: sa.Connection, job: Job) -> None:
+    group = runs.group_in_run(db, job.subject_id)
+    frozen = _snapshot(db, group.snapshot_id)
+    own = frozen.samples[group.runway_end_id]
+    model = fit_group(
+        incident_named(group.incident),
+        Setting(frozen.aircraft, own.runway, frozen.assumptions),
+        own,
+        [sample for sample in frozen.samples.values() if sample is not own],
+        stream(group.options.seed, group.key, "fit"),
+    )
+    runs.save_model(db, job.subject_id, model)
+
+
+def _simulate(db: sa.Connection, job: Job) -> Any:
+    group = runs.group_in_run(db, job.subject_id)
+    unit, model = plain.load(work.Unit, job.unit), _model(db, job.subject_id)
+    return plain.dump(work.perform(unit, model, group.key, group.options))
+
+
+# These rows never change, and a worker keeps one connection.
+_layout = lru_cache(4)(lambda db, layout_id: parse_layout(*fleets.layout_file(db, layout_id)))
+_snapshot = lru_cache(2)(runs.snapshot)
+_model = lru_cache(16)(runs.model)
+
+_WORK: dict[Kind, Callable[[sa.Connection, Job], Any]] = {
+    Kind.READ: _read,
+    Kind.MEASURE: _measure,
+    Kind.FIT: _fit,
+    Kind.SIMULATE: _simulate,
+}
+
+
+def work_on(db: sa.Connection, job: Job) -> Any:
+    """A lost connection leaves the job pending. Any other error would only happen again."""
+    try:
+        return _WORK[job.kind](db, job)
+    except InputError as error:
+        raise jobs.Failed(str(error)) from None
+    except (sa.exc.OperationalError, sa.exc.InterfaceError):
+        raise
+    except MemoryError:
+        raise jobs.Failed(
+            "the worker ran out of memory. Give it more, or split the file."
+        ) from None
+    except Exception as error:
+        _log.exception("job %s on %s failed", job.kind, job.subject_id)
+        cause = f"{type(error).__name__}: {str(error)[:200]}"
+        raise jobs.Failed(
+            f"Stopmargin itself failed on it ({cause}). Please report this, with the workers' log."
+        ) from None
