@@ -13,7 +13,7 @@ from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.layout import Layout
 from stopmargin.models.recorder.layout_toml import parse_layout
 from stopmargin.models.recorder.reader import read_contents
-from stopmargin.models.recorder.signals import Parameter
+from stopmargin.models.recorder.signals import Contents, Parameter
 from stopmargin.models.recorder.sources import walk
 from stopmargin.services import console
 from stopmargin.services.output import as_text
@@ -31,7 +31,7 @@ def decode(path: Path, layout_path: Path | None, names: Sequence[str]) -> None:
         offered.append(name)
         return not names or name in names
 
-    found = []
+    found: list[Contents] = []
     for source in walk([path]):
         if found:
             raise InputError(f"{path} holds several files. Unpack it, and decode one of them.")

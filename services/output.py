@@ -9,10 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len
 
 from stopmargin.services.console import printable
 
@@ -59,15 +56,23 @@ class Column:
 
 def write_table(columns: Sequence[Column], rows: Iterable[Sequence[str] | None]) -> None:
     """None stands for a rule. No cell is ever cut: a wide table wraps in the terminal instead."""
-    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for column in columns:
-        table.add_column(column.heading, justify="right" if column.numeric else "left")
-    for row in rows:
-        if row is None:
-            table.add_section()
-        else:
-            table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=10_000).print(table)
+    lines = [
+        [c.heading for c in columns],
+        None,
+        *(row and list(map(printable, row)) for row in rows),
+    ]
+    widths = [max(map(cell_len, cells)) for cells in zip(*filter(None, lines), strict=True)]
+    for line in lines:
+        if line is None:
+            sys.stdout.write(
+                "-" * (sum(widths[:-1]) + 2 * len(widths) - 2 + min(widths[-1], 16)) + "\n"
+            )
+            continue
+        cells = []
+        for cell, width, column in zip(line, widths, columns, strict=True):
+            space = " " * (width - cell_len(cell))
+            cells.append(space + cell if column.numeric else cell + space)
+        sys.stdout.write("  ".join(cells).rstrip() + "\n")
 
 
 def write_text(text: str, indent: int = 0) -> None:

@@ -50,7 +50,8 @@ def refresh(
                 db, run_id, fleet, settings.assumptions_of(fleet.operator), incidents
             )
         ]
-        with console.progress("Estimating runways") as advance:
+        label = f"Estimating {console.counted(len(groups), 'runway')}, work units"
+        with console.progress(label) as advance:
             finished = _estimate(db, dispatcher, groups, options, advance)
         results = totals.with_totals([finished[group.id] for group in groups], options)
         runs.complete(db, run_id, results)
@@ -67,17 +68,17 @@ def _estimate(
 ) -> dict[int, totals.Finished]:
     waiting, underway = deque(groups), dict[int, _Underway]()
     finished: dict[int, totals.Finished] = {}
+    done = 0
     while waiting or underway:
         while waiting and len(underway) < _GROUPS_AT_ONCE:
             group = waiting.popleft()
             underway[group.id] = _Underway(group)
             _send(db, dispatcher, underway[group.id], jobs.Kind.FIT, [None])
-        advance(len(finished), len(groups))
-        dispatcher.wait()
+        done += len(dispatcher.wait())
         for one in [u for u in underway.values() if dispatcher.open.isdisjoint(u.round)]:
             if end := _after_round(db, dispatcher, one, options):
                 finished[underway.pop(one.group.id).group.id] = end
-    advance(len(finished), len(groups))
+        advance(done, done + len(dispatcher.open))
     return finished
 
 

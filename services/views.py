@@ -14,7 +14,8 @@ _LEGEND = (
     "interval also holds the limited data and the assumptions, so judge by that one. The margin "
     "is the runway left, or overrun, that one landing in a million falls below. Runway "
     "conditions, friction, failure rates and the crew's reaction are assumed, not measured, and "
-    "most aircraft data is estimated: see docs/methods.md."
+    "most aircraft data is estimated. The world's rate of runway excursions is about 6e-7 a "
+    "flight; docs/methods.md says why a figure can lie far from it."
 )
 
 
@@ -47,6 +48,7 @@ def results_table(*levels: Sequence[Document]) -> None:
         notes: dict[str, int] = {}
         rows: list[list[str] | None] = []
         for level in levels:
+            rows += [None] * bool(rows)
             own = [r for r in level if (r["operator"], r["incident"]) == (operator, incident)]
             for r in sorted(own, key=lambda r: -(r["probability"] or 2)):
                 remarks = [
@@ -56,7 +58,6 @@ def results_table(*levels: Sequence[Document]) -> None:
                 marks = sorted(notes.setdefault(note, len(notes) + 1) for note in remarks)
                 names = [r[key] or "all" for key in ("fleet", "airport", "runway")]
                 rows.append([*names, f"{r['landings']:,}", *_figures(r), ",".join(map(str, marks))])
-            rows.append(None)
         write_text(f"{incident.replace('_', ' ').capitalize()} risk, operator {operator}")
         figures = (
             "Landings",

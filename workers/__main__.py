@@ -1,4 +1,4 @@
-"""The worker that a command starts for itself. URLs stay off the command line, which anyone sees."""
+"""The worker that a command starts for itself. URLs stay off the public command line."""
 
 import os
 import sys

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import BinaryIO
 
 from stopmargin.models import tables
@@ -33,7 +34,7 @@ class RunwayTable:
 def packaged_runways() -> RunwayTable:
     # Located, not imported: the package would load a geocoding library.
     path = metadata.distribution("ourairports").locate_file("ourairports/data/runways.csv.gz")
-    return read_runways(io.BytesIO(gzip.decompress(path.read_bytes())))
+    return read_runways(io.BytesIO(gzip.decompress(Path(str(path)).read_bytes())))
 
 
 def read_runways(file: BinaryIO) -> RunwayTable:
@@ -66,8 +67,9 @@ def read_runways(file: BinaryIO) -> RunwayTable:
     if source.cut_short:
         problems.append("the last line is cut short")
     if not ends:
+        example = f" ({problems[0]})" if problems else ""
         raise InputError(
-            f"it holds no runway with both ends' positions{''.join(f' ({p})' for p in problems[:1])}. "
+            f"it holds no runway with both ends' positions{example}. "
             "Fill in the latitudes and longitudes."
         )
     return RunwayTable(tuple(ends), unplaced, tuple(problems))

@@ -90,7 +90,7 @@ def find_runway(track: Track, candidates: Sequence[RunwayEnd]) -> RunwayEnd | st
         offset = float(np.median(right))
         touchdown = float(np.interp(0.0, track.times, along))
         if (
-            abs(np.degrees(np.arctan2(*moved))) < _MAX_TRACK_ERROR_DEG
+            abs(np.degrees(np.arctan2(moved[0], moved[1]))) < _MAX_TRACK_ERROR_DEG
             and abs(offset) < _MAX_OFFSET_M
             and -runway.displacement_m - 150 < touchdown < runway.landing_distance_m
         ):

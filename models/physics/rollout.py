@@ -250,7 +250,7 @@ def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
 
 @kernel
 def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
-    """A lane whose aircraft has stopped takes the next landing, so that none waits for a slow one."""
+    """A lane whose aircraft has stopped takes the next landing: none waits for a slow one."""
     n = inputs.shape[1]
     results = np.empty((3, n))
     buffer = np.zeros(16 * _L)

@@ -87,7 +87,7 @@ class Incident(Protocol):
     def margins(
         self, setting: Setting, learned: Learned, labels: Mapping[str, str] | None
     ) -> Callable[[Columns], Margins]:
-        """In one scenario. Without labels, in the one whose variance the Sobol indices share out."""
+        """In one scenario. Without labels, in the one that the Sobol indices are for."""
 
     def predict(self, setting: Setting, learned: Learned, typical: Columns) -> Columns:
         """Quantities that can be held against the recorded landings."""

@@ -110,7 +110,7 @@ def observe(sample: Sample, aircraft: Aircraft) -> Columns:
 
 
 def recorded(samples: Sequence[Sample], name: str) -> Floats:
-    values = np.concatenate([sample.measurements[name] for sample in samples])
+    values: Floats = np.concatenate([sample.measurements[name] for sample in samples])
     return values[np.isfinite(values)]
 
 

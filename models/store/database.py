@@ -44,7 +44,7 @@ def take_turn(db: sa.Connection, lock: Lock, number: int = 0) -> None:
 
 @contextmanager
 def lease(db: sa.Connection, lock: Lock, number: int) -> Iterator[bool]:
-    """Whether the lock was free. It outlasts commits, and ends at once if its process dies."""
+    """Whether the lock was free. It outlasts commits, but not its process."""
     taken = bool(db.scalar(sa.select(sa.func.pg_try_advisory_lock(lock.key(number)))))
     try:
         yield taken
@@ -59,7 +59,8 @@ def leased(db: sa.Connection, lock: Lock) -> set[int]:
     """The numbers that some living process holds."""
     keys = db.scalars(
         sa.text(
-            "SELECT classid::bigint << 32 | objid::bigint FROM pg_locks WHERE locktype = 'advisory' "
+            "SELECT classid::bigint << 32 | objid::bigint FROM pg_locks "
+            "WHERE locktype = 'advisory' "
             "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
         )
     )

@@ -1,10 +1,10 @@
 """Recorder files: known by their SHA-256, and kept whole."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import pyarrow as pa
 import sqlalchemy as sa
@@ -99,7 +99,8 @@ def by_ids(db: sa.Connection, ids: Collection[int]) -> list[StoredFile]:
         f.id, f.name, f.operator, fleets.c.name, f.fleet_id, f.layout_id, f.state, f.problem,
         f.remarks, count,
     ).join_from(files, fleets)  # fmt: skip
-    return [StoredFile(*row) for row in db.execute(query.where(among(f.id, list(ids))))]
+    rows: Iterable[Any] = db.execute(query.where(among(f.id, list(ids))))
+    return [StoredFile(*row) for row in rows]
 
 
 def mark_read(db: sa.Connection, file_id: int, remarks: Collection[str]) -> None:

@@ -25,6 +25,7 @@ class Rung:
     """A level, g <= bound, and the size of a step in it: `factor` times each input's width."""
 
     bound: float
+    chains: float  # for each sample of the level
     factor: float
     widths: tuple[float, ...]
 

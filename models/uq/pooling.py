@@ -7,14 +7,14 @@ evidence is thin. The shape of the margin, and the vine, come from residuals abo
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.uq.margins import Margin, Tail, fit_margin
-from stopmargin.models.uq.vine import MIN_ROWS, Pair, Vine, fit_vine
+from stopmargin.models.uq.vine import MIN_ROWS, Vine, fit_vine
 
 _SPREAD_WEIGHT = 8  # observations that a borrowed spread counts as
 _BETWEEN_WEIGHT = 3  # groups that the prior's scatter between groups counts as
@@ -141,14 +141,16 @@ def pool_vine(own: Floats, others: Sequence[Floats], rng: np.random.Generator) -
         return Vine(), 0
     place = [int(i) for i in present]
     pairs = tuple(
-        Pair(place[p.first], place[p.second], tuple(place[i] for i in p.given), p.family, p.rotation, p.parameters)
+        replace(
+            p, first=place[p.first], second=place[p.second], given=tuple(place[i] for i in p.given)
+        )
         for p in fit_vine(complete).pairs
-    )  # fmt: skip
+    )
     return Vine(pairs), complete.shape[1]
 
 
 def _ranks(group: Floats, rng: np.random.Generator) -> Floats:
-    """Ties are broken at random. Each rank is drawn within its cell, so small groups fill (0, 1)."""
+    """Ties are broken at random. Each rank is drawn within its cell, so that few fill (0, 1)."""
     u = np.full(group.shape, np.nan)
     for row, x in zip(u, group, strict=True):
         known = np.flatnonzero(np.isfinite(x))

@@ -45,7 +45,7 @@ _polynomial: Callable[[float, tuple[float, ...]], float] = intrinsic(_polynomial
 
 def _interpolate(function: Callable[[Floats], Floats]) -> tuple[float, ...]:
     """Powers of the Chebyshev interpolant on [-1, 1]. Degree 20 is good to 1e-11 here."""
-    return tuple(float(c) for c in chebyshev.cheb2poly(chebyshev.chebinterpolate(function, 20)))
+    return tuple(float(c) for c in chebyshev.cheb2poly(chebyshev.chebinterpolate(function, 20)))  # type: ignore[type-var, arg-type]
 
 
 _LN2 = math.log(2)

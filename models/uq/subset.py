@@ -76,8 +76,9 @@ def _descend(
 ) -> Level:
     size = level.values.size
     inside = rng.permutation(np.flatnonzero(level.values <= rung.bound))
-    # Few seeds are repeated, so that the chains stay short and the batches wide.
-    seeds = np.resize(inside, max(inside.size, int(size * LEVEL_PROBABILITY / 2)))
+    # The pilot fixed the number of chains too. If their length followed the number of seeds, which
+    # is what the level counts, that would be a bias again.
+    seeds = np.resize(inside, round(size * rung.chains))
     z, values, factor = chains.grow(
         g, level.scores[:, seeds], level.values[seeds], size, rung, sampler, rng, tune
     )
@@ -109,7 +110,8 @@ def explore(
             return
         factor = level.ladder[-1].factor if level.ladder else chains.FIRST_SPREAD
         bound = float(np.nan_to_num(edge))  # finite, to be stored
-        rung = Rung(bound, factor, chains.widths_for(level.scores[:, inside], sampler))
+        share = max(float(inside.mean()), LEVEL_PROBABILITY / 2)  # short chains, wide batches
+        rung = Rung(bound, share, factor, chains.widths_for(level.scores[:, inside], sampler))
         level = _descend(g, level, rung, sampler, rng, tune=True)
 
 

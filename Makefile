@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+# mypy follows the package mapping only in a strict editable install, which links file by file.
+LINK := --config-settings editable_mode=strict --editable
+
+.PHONY: demo test lint bench install always
+
+demo: install
+	@$(BIN)/stopmargin demo
+
+test: install
+	$(BIN)/pytest --numprocesses=2 --dist=loadgroup
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python benchmarks/speed.py
+
+install: .venv/linked
+
+.venv/installed: pyproject.toml constraints.txt
+	@echo "Installing into .venv, which takes a minute or two" >&2
+	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@$(PIP) install --constraint constraints.txt $(LINK) '.[dev]' >&2
+	@touch $@
+
+# Rewritten only when a source file comes or goes.
+.venv/sources: always | .venv/installed
+	@find services workers models migrations -type f ! -path '*/__pycache__/*' | sort > $@.new
+	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
+.venv/linked: .venv/installed .venv/sources
+	@$(PIP) install --no-deps --no-build-isolation $(LINK) . >&2
+	@touch $@

@@ -1,0 +1,85 @@
+"""A simulated airline on real runways. Its figures say nothing about those airports."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stopmargin.models.flight.ourairports import packaged_runways
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.physics.aircraft import Aircraft, load_aircraft
+from stopmargin.models.recorder.layout import Layout
+from stopmargin.models.uq.streams import stream
+from stopmargin.services.demo.flights import Arrival, arrive, depart, joined
+from stopmargin.services.demo.recorder import record
+
+OPERATOR = "simulated airline"
+_FLIGHTS_A_FILE = 8
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Crews land earlier and brake harder where the runway is short."""
+
+    airport: str
+    runway: str
+    landings: int
+    touchdown_m: float
+    deceleration_mps2: float
+
+
+NETWORK = {
+    "A320": (
+        Destination("EDDH", "23", 72, 470, 1.8),
+        Destination("LOWI", "26", 48, 400, 2.3),
+        Destination("EGJJ", "26", 32, 350, 2.6),
+    ),
+    "B738": (Destination("EDDH", "23", 56, 480, 1.8), Destination("EHRD", "24", 40, 400, 2.4)),
+    "RJ85": (Destination("EGLC", "27", 42, 260, 2.4), Destination("LOWI", "26", 6, 380, 1.9)),
+}
+
+
+def runway_end(airport: str, name: str) -> RunwayEnd:
+    return next(e for e in packaged_runways().ends if e.airport == airport and e.name == name)
+
+
+def _arrival(
+    aircraft: Aircraft, to: Destination, runway: RunwayEnd, rng: np.random.Generator
+) -> Arrival:
+    """A fast approach floats further, and a long landing is braked harder."""
+    fast, long, hard = rng.standard_normal(3)
+    long = 0.5 * fast + 0.87 * long
+    payload = aircraft.max_landing_mass_kg - aircraft.empty_mass_kg
+    return Arrival(
+        aircraft,
+        runway,
+        mass_kg=aircraft.empty_mass_kg + payload * rng.beta(9, 5),
+        touchdown_m=to.touchdown_m * float(np.exp(0.18 * long)),
+        lateral_m=rng.normal(0, 2),
+        speed_excess_mps=1.8 * fast,
+        headwind_mps=rng.normal(3, 2.5),
+        crosswind_mps=rng.normal(0, 3),
+        temperature_c=rng.normal(12, 7),
+        sink_mps=0.7 * rng.lognormal(0, 0.35),
+        flare_s=6 * float(np.exp(0.15 * long)),
+        spoiler_delay_s=1.2 * rng.lognormal(0, 0.25),
+        brake_delay_s=2.8 * rng.lognormal(0, 0.3),
+        reverser_delay_s=2.5 * rng.lognormal(0, 0.25),
+        reverse_n1=float(np.clip(rng.normal(0.7, 0.08), 0.35, 0.87)),
+        deceleration_mps2=to.deceleration_mps2 * float(np.exp(0.04 * long + 0.1 * hard)),
+    )
+
+
+def recordings(designator: str, layout: Layout) -> Iterator[bytes]:
+    """One fleet's files. They are the same every time, so a second demo finds them known."""
+    rng, aircraft = stream(0, "demo", designator), load_aircraft(designator)
+    places = {to: runway_end(to.airport, to.runway) for to in NETWORK[designator]}
+    legs = [to for to in places for _ in range(to.landings)]
+    arrivals = [
+        _arrival(aircraft, legs[i], places[legs[i]], rng) for i in rng.permutation(len(legs))
+    ]
+    for first in range(0, len(arrivals), _FLIGHTS_A_FILE):
+        parts = []
+        for i in range(first, min(first + _FLIGHTS_A_FILE, len(arrivals))):
+            parts += [depart(arrivals[i - 1].runway, arrivals[i], rng), arrive(arrivals[i], rng)]
+        yield record(joined(parts), layout).astype("<u2").tobytes()

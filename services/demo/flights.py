@@ -1,0 +1,181 @@
+"""Simulated flights, with the cruise cut out.
+
+They are plain kinematics, and share no equation with the risk model that is fitted to them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from stopmargin.models.flight import atmosphere
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.plain import Floats
+from stopmargin.models.units import FOOT, GRAVITY, KNOT, SEA_LEVEL_DENSITY, ZERO_CELSIUS
+from stopmargin.services.demo.recorder import RATE_HZ, Traces
+
+APPROACH_S, TAKE_OFF_S = 130, 80
+_DT = 1 / RATE_HZ
+_TAXI_MPS = 8.0
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """How one landing is flown. Delays count from touchdown."""
+
+    aircraft: Aircraft
+    runway: RunwayEnd
+    mass_kg: float
+    touchdown_m: float = 420.0
+    lateral_m: float = 0.0
+    speed_excess_mps: float = 0.0  # over V_REF, at touchdown
+    headwind_mps: float = 3.0
+    crosswind_mps: float = 0.0  # from the right
+    temperature_c: float = 15.0
+    sink_mps: float = 0.7
+    flare_s: float = 6.0
+    spoiler_delay_s: float = 1.2
+    brake_delay_s: float = 3.0
+    reverser_delay_s: float = 2.5
+    reverse_n1: float = 0.7
+    deceleration_mps2: float = 2.0
+
+    @property
+    def to_true(self) -> float:
+        kelvin = self.temperature_c + ZERO_CELSIUS
+        return math.sqrt(
+            SEA_LEVEL_DENSITY / atmosphere.density(self.runway.elevation_m or 0, kelvin)
+        )
+
+    @property
+    def reference_mps(self) -> float:
+        return self.aircraft.speed_per_root_mass * math.sqrt(self.mass_kg)
+
+    @property
+    def ground_speed_mps(self) -> float:
+        return (self.reference_mps + self.speed_excess_mps) * self.to_true - self.headwind_mps
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Along a runway's centre line, at RATE_HZ. Heights are those of the wheels."""
+
+    along_m: Floats
+    speed_mps: Floats
+    height_m: Floats
+    pitch_deg: Floats
+
+
+def _ramp(t: Floats, start: float, seconds: float) -> Floats:
+    return np.clip((t - start) / seconds, 0, 1)
+
+
+def _integral(rate: Floats, zero_at: int) -> Floats:
+    total = cumulative_trapezoid(rate, dx=_DT, initial=0)
+    return np.asarray(total - total[zero_at])
+
+
+def _roll(a: Arrival) -> Floats:
+    """Ground speeds after touchdown. The crew brakes harder where the runway runs short."""
+    x, speeds = a.touchdown_m, [a.ground_speed_mps]
+    while (v := speeds[-1]) > _TAXI_MPS:
+        braking = min(max(len(speeds) * _DT - a.brake_delay_s + 0.25, 0), 1)
+        needed = v * v / (2 * max(a.runway.landing_distance_m - 120 - x, 1))
+        wanted = min(max(a.deceleration_mps2, needed), 4.5)
+        speeds.append(v - _DT * (0.7 + braking * (wanted - 0.7)))
+        x += v * _DT
+    return np.concatenate([speeds, np.full(4 * RATE_HZ, speeds[-1])])
+
+
+def arrive(a: Arrival, rng: np.random.Generator) -> Traces:
+    """It touches down APPROACH_S after its start."""
+    roll, contact = _roll(a), APPROACH_S * RATE_HZ
+    t = np.arange(-contact, roll.size, dtype=np.float64) * _DT
+    before_flare = 1.0 - _ramp(t, -a.flare_s, a.flare_s)
+    speed = np.concatenate([np.full(contact, roll[0]), roll]) + 3.0 * before_flare
+    sink = a.sink_mps + (speed * math.tan(math.radians(3)) - a.sink_mps) * before_flare
+    height = -_integral(sink * (1 - _ramp(t, 0, 0.3)), contact)
+    pitch = (5.0 - 2.5 * before_flare) * (1.0 - _ramp(t, 0.5, 3.5))
+    motion = Motion(a.touchdown_m + _integral(speed, contact), speed, height, pitch)
+
+    # The reversers are stowed and the brakes released near taxi speed.
+    reverse = (t >= a.reverser_delay_s) & (speed > 20) & (a.aircraft.reversers > 0)
+    idle = a.aircraft.idle_n1
+    spooled = _ramp(t, a.reverser_delay_s + 1, 4) * np.clip((speed - 25) / 10, 0, 1) * reverse
+    slowing = np.maximum(-np.gradient(speed, _DT) - 0.7, 0)
+    brakes = (t >= a.brake_delay_s) * (slowing > 0) * (300 + 500 * slowing)
+    n1 = 100 * (idle + (0.55 - idle) * before_flare + (a.reverse_n1 - idle) * spooled)
+    return _sense(a, a.runway, motion, t >= 0, rng) | {
+        "SPOILER": 45 * _ramp(t, a.spoiler_delay_s - 0.5, 1),
+        "FLAP": np.full(t.size, 35.0),
+        **_both("REVERSER_1 REVERSER_2", reverse * 1.0),
+        **_both("BRAKE_PRESS_L BRAKE_PRESS_R", brakes),
+        **_both("N1_1 N1_2", n1),
+    }
+
+
+def depart(runway: RunwayEnd, a: Arrival, rng: np.random.Generator) -> Traces:
+    """The take-off of the flight that ends in this arrival."""
+    t = np.arange(TAKE_OFF_S * RATE_HZ, dtype=np.float64) * _DT
+    lift_off_mps = a.ground_speed_mps + 5
+    speed = np.clip(_TAXI_MPS + 2.4 * (t - 5), _TAXI_MPS, lift_off_mps + 5)
+    lift_off_s = 5 + (lift_off_mps - _TAXI_MPS) / 2.4
+    height = _integral(10 * _ramp(t, lift_off_s, 5), 0)
+    motion = Motion(_integral(speed, 0), speed, height, 14 * _ramp(t, lift_off_s - 2, 5))
+    return _sense(a, runway, motion, t < lift_off_s, rng) | {
+        "FLAP": np.full(t.size, 10.0),
+        **_both("SPOILER REVERSER_1 REVERSER_2 BRAKE_PRESS_L BRAKE_PRESS_R", np.zeros(t.size)),
+        **_both("N1_1 N1_2", 30 + 60 * _ramp(t, 2, 5)),
+    }
+
+
+def _both(names: str, trace: Floats) -> dict[str, Floats]:
+    return dict.fromkeys(names.split(), trace)
+
+
+def _sense(
+    a: Arrival, runway: RunwayEnd, m: Motion, on_ground: np.ndarray, rng: np.random.Generator
+) -> dict[str, Floats]:
+    ones = np.ones(m.along_m.size)
+
+    def noisy(trace: Floats, sd: float) -> Floats:
+        return trace + rng.normal(0, sd, ones.size)
+
+    climb = np.gradient(m.height_m, _DT)
+    forward, up = np.gradient(m.speed_mps, _DT) / GRAVITY, 1 + np.gradient(climb, _DT) / GRAVITY
+    pitch = np.radians(m.pitch_deg)
+    airborne = np.clip(np.convolve(~on_ground, np.ones(48) / 48)[: ones.size], 0, 1)
+    airborne[:48] = ~on_ground[0]
+    crab = np.arctan2(a.crosswind_mps, m.speed_mps + a.headwind_mps) * airborne
+    latitude, longitude = runway.locate(noisy(m.along_m, 1.0), noisy(a.lateral_m * ones, 1.0))
+    airspeed = np.hypot(m.speed_mps + a.headwind_mps, a.crosswind_mps) / a.to_true
+    wind_from = runway.course_deg + math.degrees(math.atan2(a.crosswind_mps, a.headwind_mps))
+    return {
+        "VRTG": noisy(up * np.cos(pitch) - forward * np.sin(pitch), 0.008),
+        "LONG": noisy(forward * np.cos(pitch) * np.cos(crab) + up * np.sin(pitch), 0.004),
+        "LATG": noisy(-forward * np.sin(crab), 0.004),
+        "RALT": noisy(m.height_m, 0.05) / FOOT,
+        "ALT_STD": noisy(m.height_m + (runway.elevation_m or 0), 0.5) / FOOT,
+        "IVV": noisy(climb, 0.05) * 60 / FOOT,
+        "GS": noisy(m.speed_mps, 0.05) / KNOT,
+        "CAS": noisy(airspeed, 0.2) / KNOT,
+        "VAPP": (a.reference_mps / KNOT + 5) * ones,
+        "PITCH": m.pitch_deg,
+        "ROLL": noisy(0 * ones, 0.1),
+        "HDG_TRUE": (runway.course_deg + np.degrees(crab)) % 360,
+        "LAT": latitude,
+        "LON": longitude,
+        "SAT": a.temperature_c * ones,
+        "GW": a.mass_kg * ones,
+        "WIND_SPEED": math.hypot(a.headwind_mps, a.crosswind_mps) / KNOT * ones,
+        "WIND_DIR": wind_from % 360 * ones,
+        "GEAR_NOSE": 1.0 * (on_ground & (m.pitch_deg < 0.5)),
+        **_both("GEAR_L GEAR_R", 1.0 * on_ground),
+    }
+
+
+def joined(parts: Sequence[Traces]) -> Traces:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

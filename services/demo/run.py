@@ -1,0 +1,37 @@
+"""Takes the simulated airline's files along the same path as anyone's."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from stopmargin.models.recorder.layout_toml import parse_layout
+from stopmargin.models.recorder.sources import Source
+from stopmargin.models.store.fleets import AircraftType, Fleet
+from stopmargin.services import console
+from stopmargin.services.commands import assess_batch
+from stopmargin.services.demo import airline
+from stopmargin.services.demo.recorder import LAYOUT_FILE
+from stopmargin.services.ingest import Declaration
+from stopmargin.services.session import open_session
+from stopmargin.services.settings import load_settings
+
+
+def _batch(db: sa.Connection) -> Iterator[tuple[Fleet, Source]]:
+    content = LAYOUT_FILE.read_bytes()
+    layout = parse_layout(content, LAYOUT_FILE.name)
+    for designator in airline.NETWORK:
+        kind, definition = AircraftType(designator, None), (LAYOUT_FILE.name, content)
+        fleet = Declaration(airline.OPERATOR, designator, kind, definition).store(db)
+        for number, recording in enumerate(airline.recordings(designator, layout), 1):
+            with tempfile.NamedTemporaryFile(prefix="stopmargin-") as file:
+                file.write(recording)
+                file.flush()
+                yield fleet, Source(f"simulated/{designator}-{number:02}.dat", Path(file.name))
+
+
+def run_demo(seed: int | None, workers: int | None, form: str) -> int:
+    console.say("The airline and its flights are simulated. Only the runways are real.")
+    with open_session(load_settings()) as session:
+        return assess_batch(session, _batch(session.db), airline.OPERATOR, seed, workers, form)

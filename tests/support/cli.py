@@ -1,0 +1,72 @@
+"""Runs the installed command as a user would."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+PROGRAM = str(Path(sys.executable).with_name("stopmargin"))
+
+
+class Stopmargin:
+    def __init__(self, folder, **settings):
+        self.folder = folder
+        self.home = folder / "a home"
+        self.prefix = []
+        self.env = {k: v for k, v in os.environ.items() if not k.startswith("STOPMARGIN_")}
+        self.set(home=self.home, **settings)
+
+    def set(self, **settings):
+        self.env |= {f"STOPMARGIN_{key.upper()}": str(value) for key, value in settings.items()}
+
+    def start(self, *arguments, **options):
+        return subprocess.Popen(
+            [*self.prefix, PROGRAM, *map(str, arguments)],
+            cwd=self.folder,
+            env=self.env,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            **options,
+        )
+
+    def __call__(self, *arguments, status=0):
+        return finish(self.start(*arguments), status)
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--format", "json").stdout)
+
+    def ingest(self, *arguments, status=0):
+        return self("ingest", *arguments, "--fleet", "one", "--aircraft", "A320", status=status)
+
+    def processes(self):
+        """All that run for this home. PostgreSQL has no environment, but works in the home."""
+        found = []
+        for process in psutil.process_iter(["environ", "cwd", "status"]):
+            own = (process.info["environ"] or {}).get("STOPMARGIN_HOME") == str(self.home)
+            own |= (process.info["cwd"] or "").startswith(str(self.home))
+            if own and process.info["status"] != psutil.STATUS_ZOMBIE:
+                found.append(process)
+        return found
+
+
+def finish(process, status=0):
+    try:
+        out, err = process.communicate(timeout=400)
+    finally:
+        process.kill()
+    assert process.returncode == status, err
+    assert "Traceback" not in err
+    return subprocess.CompletedProcess(process.args, status, out, err)
+
+
+def eventually(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.02)
+    return value

@@ -1,0 +1,54 @@
+import doctest
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from stopmargin.models.uq import failure, sobol, sobol_indices
+
+
+def ishigami(x):
+    return np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2
+
+
+def test_ishigami_even_with_a_large_offset():
+    v1, v2, v13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225
+    inputs = [stats.uniform(-np.pi, 2 * np.pi)] * 3
+    indices = sobol_indices(lambda x: 1e9 + ishigami(x), inputs, seed=0)
+    total = v1 + v2 + v13
+    assert indices.first_order == pytest.approx(np.array([v1, v2, 0]) / total, abs=0.005)
+    assert indices.total_order == pytest.approx(np.array([v1 + v13, v2, v13]) / total, abs=0.005)
+    assert indices.first_order_interval[2, 0] < 0 < indices.first_order_interval[2, 1]
+
+
+def test_reference_problems(shared):
+    problems = json.loads((shared / "reference/sensitivity.json").read_text())
+    independent = [p for p in problems if "correlation" not in p]
+    assert len(independent) >= 3
+    for problem in independent:
+        inputs = [getattr(stats, i["distribution"])(**i["params"]) for i in problem["inputs"]]
+        indices = sobol_indices(eval(f"lambda x: {problem['model']}", {"np": np}), inputs, seed=0)
+        assert indices.first_order == pytest.approx(problem["first_order"], abs=0.02)
+        assert indices.total_order == pytest.approx(problem["total"], abs=0.02)
+
+
+def test_slices_give_the_whole():
+    parts = [sobol.slice_sums(ishigami, 3, 512, 7, r) for r in (range(5), range(5, 32))]
+    assert np.array_equal(np.vstack(parts), sobol.slice_sums(ishigami, 3, 512, 7, range(32)))
+
+
+@pytest.mark.parametrize(
+    ("g", "cause"),
+    [(lambda x: 0 * x[0] + 3, "constant"), (lambda x: np.where(x[0] > 2, np.nan, x[0]), "NaN")],
+)
+def test_an_output_without_indices_says_so(g, cause):
+    with pytest.raises(ValueError, match=cause):
+        sobol_indices(g, [stats.norm()], seed=0)
+
+
+@pytest.mark.parametrize("module", [failure, sobol])
+def test_the_examples_run(module):
+    outcome = doctest.testmod(module)
+    assert outcome.attempted
+    assert not outcome.failed
