@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+from datetime import datetime
 from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated
@@ -23,6 +24,8 @@ app = typer.Typer(
 )
 runways_app = typer.Typer(help="Runway data.", no_args_is_help=True)
 app.add_typer(runways_app, name="runways")
+weather_app = typer.Typer(help="Weather reports.", no_args_is_help=True)
+app.add_typer(weather_app, name="weather")
 
 
 class Form(StrEnum):
@@ -33,6 +36,17 @@ class Form(StrEnum):
 
 class CsvOnly(StrEnum):
     CSV = auto()
+
+
+class TextOrJson(StrEnum):
+    TABLE = auto()
+    JSON = auto()
+
+
+class Severity(StrEnum):
+    LOW = auto()
+    MEDIUM = auto()
+    HIGH = auto()
 
 
 class Level(StrEnum):
@@ -179,12 +193,85 @@ def decode(
     decode(file, layout, parameter or [])
 
 
-@runways_app.command("import")
-def import_runways(file: Path, workers: Workers = None) -> None:
-    """Update the runways from a runways.csv of OurAirports."""
+@app.command()
+def inspect(
+    file: Path,
+    layout: LayoutFile = None,
+    form: Annotated[TextOrJson, typer.Option("--format")] = TextOrJson.TABLE,
+) -> None:
+    """Tell what a file is, and what can be measured from it. Nothing is stored."""
+    from stopmargin.services.inspection import inspect_files
+
+    raise typer.Exit(inspect_files(file, layout, form))
+
+
+@app.command()
+def flights(
+    operator: OnlyOperator = None, fleet: OnlyFleet = None, form: Format = Form.TABLE
+) -> None:
+    """Print the flights, with their departures, go-arounds and phases."""
+    from stopmargin.services import queries
+
+    with queries.database() as db:
+        queries.show_flights(db, operator, fleet, form)
+
+
+@app.command()
+def events(
+    operator: OnlyOperator = None,
+    fleet: OnlyFleet = None,
+    severity: Annotated[Severity, typer.Option(help="This and worse.")] = Severity.LOW,
+    form: Format = Form.TABLE,
+) -> None:
+    """Print the monitoring events of the stored landings."""
+    from stopmargin.services import queries
+
+    with queries.database() as db:
+        queries.show_events(db, operator, fleet, severity, form)
+
+
+@app.command()
+def reprocess(
+    operator: OnlyOperator = None,
+    fleet: OnlyFleet = None,
+    aircraft: Annotated[str | None, typer.Option(help="The fleet's corrected type.")] = None,
+    layout: LayoutFile = None,
+    workers: Workers = None,
+) -> None:
+    """Read the stored files again, after a layout or a method has changed."""
     from stopmargin.services import commands
 
-    raise typer.Exit(commands.import_runways(file, workers))
+    raise typer.Exit(commands.reprocess(operator, fleet, aircraft, layout, workers))
+
+
+@runways_app.command("import")
+def import_runways(paths: Paths, workers: Workers = None) -> None:
+    """Update the runways from OurAirports, the FAA's NASR or your own corrections."""
+    from stopmargin.services import imports
+
+    raise typer.Exit(imports.import_runways(paths, workers))
+
+
+@runways_app.command("show")
+def show_runways(airport: str, form: Format = Form.TABLE) -> None:
+    """Print an airport's runway ends."""
+    from stopmargin.services import queries
+
+    with queries.database() as db:
+        queries.show_runways(db, airport, form)
+
+
+@weather_app.command("import")
+def import_weather(
+    paths: Paths,
+    month: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m"], help="For reports that have no date.")
+    ] = None,
+) -> None:
+    """Store METAR reports: text, or the CSV files of Iowa State or NOAA."""
+    from stopmargin.services import imports
+
+    raise typer.Exit(imports.import_weather(paths, month.date() if month else None))
 
 
 @app.command()

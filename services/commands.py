@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from stopmargin.models.errors import InputError
-from stopmargin.models.flight.ourairports import read_runways
-from stopmargin.models.recorder.sources import Source, walk
+from stopmargin.models.recorder.sources import Source, sources
 from stopmargin.models.risk.incident import Incident
 from stopmargin.models.risk.incidents import INCIDENTS, incident_named
 from stopmargin.models.risk.results import Result
-from stopmargin.models.store import jobs, runways
+from stopmargin.models.store import files, fleets, jobs, listings
 from stopmargin.models.store.fleets import Fleet
 from stopmargin.services import console, queries, scheduler
 from stopmargin.services.console import counted
@@ -19,21 +18,11 @@ from stopmargin.services.session import Session, open_session
 from stopmargin.services.settings import load_settings
 
 
-def _sources(paths: Sequence[Path]) -> Iterable[Source]:
-    for path in paths:
-        nothing = True
-        for source in walk([path]):
-            nothing = False
-            yield source
-        if nothing:
-            yield Source(str(path), None, "it is a folder with no file in it. Check the path.")
-
-
 def ingest_files(paths: Sequence[Path], declaration: Declaration, workers: int | None) -> int:
     with open_session(load_settings()) as session:
         fleet = declaration.store(session.db)
         dispatcher = session.start_workers(workers, simulates=False)
-        return int(ingest(session.db, dispatcher, ((fleet, s) for s in _sources(paths))) > 0)
+        return int(ingest(session.db, dispatcher, ((fleet, s) for s in sources(paths))) > 0)
 
 
 def assess(
@@ -45,7 +34,7 @@ def assess(
 ) -> int:
     with open_session(load_settings()) as session:
         fleet = declaration.store(session.db)
-        batch = ((fleet, source) for source in _sources(paths))
+        batch = ((fleet, source) for source in sources(paths))
         return assess_batch(session, batch, fleet.operator, seed, workers, form)
 
 
@@ -97,30 +86,38 @@ def _refresh(
     return not failed
 
 
-def import_runways(path: Path, workers: int | None) -> int:
-    tables = []
-    for source in _sources([path]):
-        try:
-            if source.path is None or source.problem:
-                raise InputError(source.problem)
-            with source.path.open("rb") as file:
-                tables.append((source.name, read_runways(file)))
-        except InputError as error:
-            raise InputError(f"{source.name}: {error}") from None
+def reprocess(
+    operator: str | None,
+    name: str | None,
+    aircraft: str | None,
+    layout: Path | None,
+    workers: int | None,
+) -> int:
+    """A file that cannot be read this time keeps its landings and its layout."""
+    if name is None and (aircraft or layout):
+        raise InputError("a new layout or type belongs to one fleet. Name it with --fleet.")
+    declared = Declaration.of(operator or "any", name or "any", aircraft, layout)
     with open_session(load_settings()) as session:
-        revision = runways.import_ends(session.db, [end for _, t in tables for end in t.ends])
-        session.db.commit()
-        problems = [f"{name}, {problem}" for name, table in tables for problem in table.problems]
-        for problem in problems:
-            console.say(f"{problem}. That row is left out: correct it and import the file again.")
-        console.say(
-            f"Runway ends: {len(revision.added):,} added, {len(revision.changed):,} changed, "
-            f"{revision.unchanged:,} unchanged. "
-            f"{counted(sum(t.unplaced for _, t in tables), 'row')} without positions passed over."
+        db = session.db
+        queries.require_fleet(db, operator, name)
+        chosen = fleets.matching(db, operator, name)
+        if len(chosen) > 1 and (aircraft or layout):
+            raise InputError(f"several operators have a fleet {name!r}. Name one with --operator.")
+        if declared.aircraft:
+            fleets.set_aircraft(db, chosen[0], declared.aircraft)
+        layout_id = fleets.keep_layout(db, *declared.layout) if declared.layout else None
+        ids = [file_id for fleet in chosen for file_id in files.of_fleet(db, fleet.id)]
+        before = listings.count_landings(db, ids)
+        jobs.add(db, jobs.Kind.READ, [(file_id, layout_id) for file_id in ids])
+        failed = catch_up(
+            db, session.start_workers(workers, simulates=False), "Reading files again"
         )
-        failed = 0
-        if jobs.pending(session.db):
-            dispatcher = session.start_workers(workers, simulates=False)
-            failed = catch_up(session.db, dispatcher, "Measuring landings again")
-            console.say("Run `stopmargin refresh` to bring the results up to date.")
-        return int(bool(problems or failed))
+        if layout_id and failed < len(ids):
+            fleets.set_layout(db, chosen[0], layout_id)
+        after = listings.count_landings(db, ids)
+        db.commit()
+    console.say(
+        f"{counted(len(ids) - failed, 'file')} read again; {failed:,} stay as they were. "
+        f"Landings: {before:,} before, {after:,} now. `stopmargin refresh` updates the results."
+    )
+    return int(failed > 0)

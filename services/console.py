@@ -2,14 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 Advance = Callable[[int, int], None]  # done, and of how many
-_LINE_EVERY_S = 3.0
+_LINE_EVERY_S, _MOST_LINES = 3.0, 20
 
 
 def printable(text: str) -> str:
@@ -19,6 +19,20 @@ def printable(text: str) -> str:
 def say(message: str) -> None:
     sys.stderr.write(printable(message) + "\n")
     sys.stderr.flush()
+
+
+def say_unreadable(layout: object, definitions: Mapping[str, str]) -> None:
+    for name, why in list(definitions.items())[:_MOST_LINES]:
+        say(f"{layout}: {name} is left out: {why}.")
+    if len(definitions) > _MOST_LINES:
+        say(f"{layout}: so are more, which `stopmargin inspect` names.")
+
+
+def say_problems(problems: Sequence[str], remedy: str) -> None:
+    for problem in problems[:_MOST_LINES]:
+        say(f"{problem}.")
+    if problems:
+        say(f"{counted(len(problems), 'line')} left out. {remedy}")
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,71 +2,101 @@
 
 import csv
 import difflib
+import itertools
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from stopmargin.models import plain
 from stopmargin.models.errors import InputError
+from stopmargin.models.recorder.contents import Contents, Heading, Samples
+from stopmargin.models.recorder.forms import open_contents
 from stopmargin.models.recorder.layout import Layout
-from stopmargin.models.recorder.layout_toml import parse_layout
-from stopmargin.models.recorder.reader import read_contents
-from stopmargin.models.recorder.signals import Contents, Parameter
-from stopmargin.models.recorder.sources import walk
+from stopmargin.models.recorder.layout_files import load_layout
+from stopmargin.models.recorder.reader import open_reading
+from stopmargin.models.recorder.sources import Source, sources
 from stopmargin.services import console
 from stopmargin.services.output import as_text
 
 _CELLS_AT_ONCE = 1_000_000
 
 
+@contextmanager
+def _only_source(path: Path) -> Iterator[Source]:
+    if len(list(itertools.islice(sources([path]), 2))) > 1:
+        raise InputError(f"{path} holds several files. Unpack it, and decode one of them.")
+    with closing(sources([path])) as found:
+        yield next(found)
+
+
 def decode(path: Path, layout_path: Path | None, names: Sequence[str]) -> None:
-    layout = Layout()
-    if layout_path:
-        layout = parse_layout(plain.read_small(layout_path, 64), str(layout_path))
-    offered: list[str] = []
-
-    def wanted(name: str, unit: str) -> bool:
-        offered.append(name)
-        return not names or name in names
-
-    found: list[Contents] = []
-    for source in walk([path]):
-        if found:
-            raise InputError(f"{path} holds several files. Unpack it, and decode one of them.")
-        try:
-            if source.path is None or source.problem:
-                raise InputError(source.problem)
-            found.append(read_contents(source.path, layout, wanted))
-        except InputError as error:
-            raise InputError(f"{source.name}: {error}") from None
-    if not found:
-        raise InputError(f"{path} holds no file. Name one recording.")
-    by_name = {p.name: p for p in found[0].parameters}
-    for name in names:
-        if name not in by_name:
-            close = difflib.get_close_matches(name, offered, 5, 0.4) or offered[:5]
-            raise InputError(f"{path} has no parameter {name!r}. Did you mean {', '.join(close)}?")
-    for warning in found[0].warnings:
-        console.say(f"{path}: {warning}.")
-    _write([by_name[name] for name in dict.fromkeys(names)] or found[0].parameters)
+    layout = load_layout(layout_path)
+    if not names:
+        console.say_unreadable(layout_path, layout.unreadable)
+    with (
+        _only_source(path) as source,
+        source.named() as file,
+        open_contents(file, layout) as contents,
+    ):
+        if contents.needs:
+            raise InputError(contents.needs)
+        asked = {name: _position(name, contents.headings, layout) for name in names}
+        wanted = list(asked.values()) or range(len(contents.headings))
+        pieces = contents.read(wanted)
+        first = list(itertools.islice(pieces, 1))  # so that a refusal comes before any output
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(["time_s", *map(as_text, asked or [h.name for h in contents.headings])])
+        for piece in itertools.chain(first, pieces):
+            writer.writerows(_rows(piece.samples))
+        for warning in _warnings(file, contents, layout):
+            console.say(f"{source.name}: {warning.rstrip('.')}.")
 
 
-def _write(parameters: Sequence[Parameter]) -> None:
-    """One row for each moment at which anything was sampled. Nothing is interpolated."""
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["time_s", *(as_text(p.name) for p in parameters)])
-    times = np.unique(np.concatenate([np.empty(0), *(p.signal.times for p in parameters)]))
-    step = max(_CELLS_AT_ONCE // (len(parameters) + 1), 1)
+def _warnings(file: Path, contents: Contents, layout: Layout) -> list[str]:
+    warnings = (
+        contents.notes.warnings + ["it breaks off in a row or frame"] * contents.notes.cut_short
+    )
+    if contents.framed:
+        with open_reading(file, layout) as reading:
+            for _ in itertools.islice(reading.pieces(), 4):
+                pass
+            warnings += filter(None, [reading.misfit])
+    return warnings
+
+
+def _position(name: str, headings: Sequence[Heading], layout: Layout) -> int:
+    for spellings in (
+        [(h.name,) for h in headings],
+        [h.aliases for h in headings],
+        [(name,) * (h.name.casefold() == name.casefold()) for h in headings],
+    ):
+        if found := [i for i, own in enumerate(spellings) if name in own]:
+            return found[0]
+    if name in layout.unreadable:
+        raise InputError(
+            f"the layout's {name} cannot be read: {layout.unreadable[name]}. Leave it out, or "
+            "define it in a layout that extends this one."
+        )
+    offered = [heading.name for heading in headings]
+    close = difflib.get_close_matches(name, offered, 5, 0.4) or offered[:5]
+    raise InputError(f"it has no parameter {name!r}. Did you mean {', '.join(close)}?")
+
+
+def _rows(columns: Sequence[Samples]) -> Iterator[list[object]]:
+    """One for each moment at which anything was sampled. Nothing is interpolated."""
+    times = np.unique(np.concatenate([np.empty(0), *(c.signal.times for c in columns)]))
+    step = max(_CELLS_AT_ONCE // (len(columns) + 1), 1)
     for first in range(0, times.size, step):
         part = times[first : first + step]
-        cells = np.full((part.size, len(parameters) + 1), "", dtype=object)
+        cells = np.full((part.size, len(columns) + 1), "", dtype=object)
         cells[:, 0] = part.round(6)
-        for column, parameter in enumerate(parameters, 1):
-            signal = parameter.signal.between(part[0], part[-1])
-            cells[part.searchsorted(signal.times), column] = [
-                as_text(parameter.words[int(value)]) if parameter.words else f"{value:.12g}"
-                for value in signal.values.tolist()
-            ]
-        writer.writerows(cells.tolist())
+        for place, column in enumerate(columns, 1):
+            signal = column.signal.between(part[0], part[-1])
+            if len(signal):
+                cells[part.searchsorted(signal.times), place] = [
+                    as_text(column.words[int(value)]) if column.words else f"{value:.12g}"
+                    for value in signal.values.tolist()
+                ]
+        yield from cells.tolist()

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from stopmargin.models import plain
 from stopmargin.models.errors import InputError
 from stopmargin.models.physics.aircraft import load_aircraft, own_file
-from stopmargin.models.recorder.layout_toml import parse_layout
+from stopmargin.models.recorder.layout_files import parse_layout, read_layout_file
 from stopmargin.models.recorder.sources import Source
 from stopmargin.models.store import files, fleets, jobs, listings, runways
 from stopmargin.services import console
@@ -43,14 +42,14 @@ class Declaration:
             kind_of = fleets.AircraftType(load_aircraft(aircraft).designator, own_file(aircraft))
         definition = None
         if layout is not None:
-            definition = console.printable(layout.name), plain.read_small(layout, 64)
-            parse_layout(definition[1], str(layout))
+            definition = console.printable(layout.name), read_layout_file(layout)
+            console.say_unreadable(layout, parse_layout(definition[1], str(layout)).unreadable)
         return cls(operator, fleet, kind_of, definition)
 
     def store(self, db: sa.Connection) -> fleets.Fleet:
         fleet = fleets.declare(db, self.operator, self.fleet, self.aircraft)
         if self.layout:
-            fleet = fleets.set_layout(db, fleet, *self.layout)
+            fleet = fleets.set_layout(db, fleet, fleets.keep_layout(db, *self.layout))
         db.commit()
         return fleet
 
@@ -109,8 +108,8 @@ def _report(
     read, known = {}, 0
     for name, fleet, receipt in received:
         file = stored[receipt.file_id]
-        if file.problem:
-            refused.append((name, file.problem))
+        if file.state == "set_aside":
+            refused.append((name, file.problem or ""))
             continue
         if receipt.known:
             known += 1
@@ -120,8 +119,8 @@ def _report(
             read[file.id] = file
         if file.remarks and not (receipt.known and file.landings):
             console.say(f"{name}: {'no landing: ' * (not file.landings)}{'; '.join(file.remarks)}.")
-    for name, reason in listings.unplaced_landings(db, list(read)):
-        console.say(f"{name}: a landing is kept, but counts for no runway, since {reason}.")
+    for name, remark in listings.landing_remarks(db, list(read)):
+        console.say(f"{name}: {remark}.")
     for name, problem in refused:
         console.say(f"{name} is set aside: {problem}")
     landings = sum(file.landings for file in read.values())

@@ -38,7 +38,7 @@ def write_csv(names: Sequence[str], documents: Iterable[Document]) -> None:
         if isinstance(value, Mapping):
             value = [f"{key}: {item}" for key, item in value.items()]
         if isinstance(value, list):
-            value = "; ".join(map(str, value))
+            value = "; ".join(json.dumps(v) if isinstance(v, Mapping) else str(v) for v in value)
         if isinstance(value, bool):
             return str(value).lower()
         return as_text(value) if isinstance(value, str) else value

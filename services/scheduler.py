@@ -106,11 +106,11 @@ def _after_round(
     ended = jobs.outcomes(db, one.round)
     if problems := [problem for _, problem in ended if problem]:
         return totals.fail(blank, problems[0])
-    if one.model is None:
-        one.model = runs.model(db, g.id)
-    else:
-        one.outcomes += [plain.load(Outcome, outcome) for outcome, _ in ended]
     try:
+        if one.model is None:
+            one.model = runs.model(db, g.id)
+        else:
+            one.outcomes += [plain.load(Outcome, outcome) for outcome, _ in ended]
         units = next_round(one.model, one.outcomes, options)
         if not units:
             return totals.finish(blank, one.model, one.outcomes, options)

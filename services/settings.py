@@ -9,6 +9,7 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from stopmargin.models import plain
 from stopmargin.models.errors import InputError
+from stopmargin.models.flight.events import Thresholds
 from stopmargin.models.risk.assumptions import Assumptions
 
 _FILE = "stopmargin.toml"
@@ -19,12 +20,20 @@ def _default_home() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "stopmargin"
 
 
+class Fleet(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    events: dict[str, Any] = {}
+
+
 class Operator(BaseModel):
     """What one operator sets otherwise than the rest."""
 
     model_config = ConfigDict(extra="forbid")
 
     assumptions: dict[str, Any] = {}
+    events: dict[str, Any] = {}
+    fleets: dict[str, Fleet] = {}
 
 
 class Settings(BaseSettings):
@@ -40,6 +49,8 @@ class Settings(BaseSettings):
     target_cov: Annotated[float, Field(gt=0, le=1)] = 0.05
     sampler: Literal["adaptive", "conditional", "metropolis"] = "adaptive"
     assumptions: dict[str, Any] = {}
+    events: dict[str, Any] = {}
+    fleets: dict[str, Fleet] = {}
     operators: dict[str, Operator] = {}
 
     @classmethod
@@ -57,6 +68,12 @@ class Settings(BaseSettings):
         own = self.operators.get(operator or "", Operator()).assumptions
         return plain.load(Assumptions, self.assumptions | own)
 
+    def thresholds_of(self, operator: str | None, fleet: str | None) -> Thresholds:
+        """The most specific setting counts."""
+        own = self.operators.get(operator or "", Operator())
+        by_fleet = [fleets.get(fleet or "", Fleet()).events for fleets in (self.fleets, own.fleets)]
+        return plain.load(Thresholds, self.events | own.events | by_fleet[0] | by_fleet[1])
+
 
 def load_settings() -> Settings:
     path = _settings_file()
@@ -65,6 +82,9 @@ def load_settings() -> Settings:
         settings = Settings(**plain.parse_toml(content, str(path)))
         for operator in (None, *settings.operators):
             settings.assumptions_of(operator)
+            own = settings.operators[operator].fleets if operator else {}
+            for fleet in (None, *settings.fleets, *own):
+                settings.thresholds_of(operator, fleet)
     except ValueError as error:
         if isinstance(error, InputError):
             raise

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from stopmargin.models.units import KNOT
+from stopmargin.models.units import FOOT, KNOT
 from stopmargin.services.output import Column, Document, write_csv, write_table, write_text
 
 _NAMES = ("incident", "operator", "fleet", "airport", "runway", "landings", "status")
@@ -98,19 +98,27 @@ def landings_table(landings: Iterable[Document]) -> None:
         ("80 kt at m", "distance_to_80kt_m", ",.0f", 1.0),
         ("Speed kt", "touchdown_ground_speed_mps", ".0f", 1 / KNOT),
         ("Headwind kt", "headwind_mps", ".0f", 1 / KNOT),
-        ("Mass t", "mass_kg", ".1f", 1e-3),
     )
     rows = (
         [
             PurePath(one["file"]).name,
             *(one[key] or "-" for key in ("fleet", "airport", "runway")),
             *(number(one.get(key), form, factor) for _, key, form, factor in figures),
+            "est. " * bool(one.get("mass_estimated")) + number(one.get("mass_kg"), ".1f", 1e-3),
             "; ".join(one["warnings"]),
         ]
         for one in landings
     )
     names = map(Column, ("File", "Fleet", "Airport", "Runway"))
-    write_table([*names, *(Column(f[0], True) for f in figures), Column("Warnings")], rows)
+    write_table(
+        [
+            *names,
+            *(Column(f[0], True) for f in figures),
+            Column("Mass t", True),
+            Column("Warnings"),
+        ],
+        rows,
+    )
 
 
 def files_table(files: Iterable[Document]) -> None:
@@ -126,3 +134,81 @@ def files_table(files: Iterable[Document]) -> None:
     )
     names = map(Column, ("File", "Fleet", "State"))
     write_table([*names, Column("Landings", True), Column("Remarks")], rows)
+
+
+def _place(airport: str | None, runway: str | None) -> str:
+    return " ".join(filter(None, (airport, runway))) or "?"
+
+
+def flights_table(flights: Iterable[Document]) -> None:
+    others = ("rejected_take_offs", "go_arounds", "touch_and_goes")
+    rows = (
+        [
+            PurePath(f["file"]).name,
+            f["fleet"],
+            "-"
+            if f["take_off_s"] is None
+            else _place(f["departure_airport"], f["departure_runway"]),
+            "-" if f["touchdown_s"] is None else _place(f["airport"], f["runway"]),
+            *(number(f[key], ",.0f") for key in ("take_off_s", "touchdown_s")),
+            "; ".join(
+                ["partial"] * f["partial"]
+                + [f"{k.replace('_', ' ')}: {len(f[k])}" for k in others if f[k]]
+            ),
+        ]
+        for f in flights
+    )
+    times = (Column(name, True) for name in ("Take-off s", "Touchdown s"))
+    write_table([*map(Column, ("File", "Fleet", "From", "To")), *times, Column("Remarks")], rows)
+
+
+# How people see a measurement, by the end of its name.
+_SHOWN = {"_mps": ("kt", 1 / KNOT, ".0f"), "_m": ("m", 1, ",.0f"), "_s": ("s", 1, ".1f"),
+          "_g": ("g", 1, ".2f"), "_deg": ("deg", 1, ".0f"), "_dots": ("dots", 1, ".1f"),
+          "_share": ("% of the runway", 100, ".0f")}  # fmt: skip
+
+
+def _reading(event: Document) -> str:
+    name = event["measurement"]
+    if event["threshold"] is None:
+        return f"{name.replace('_', ' ')}: no"
+    ending = next(ending for ending in _SHOWN if name.endswith(ending))
+    unit, factor, form = ("ft/min", 60 / FOOT, ",.0f") if "sink" in name else _SHOWN[ending]
+    value, threshold = (number(event[key], form, factor) for key in ("value", "threshold"))
+    return f"{name.removesuffix(ending).replace('_', ' ')} {value} {unit} (from {threshold})"
+
+
+def events_table(events: Iterable[Document]) -> None:
+    rows = (
+        [
+            PurePath(e["file"]).name,
+            e["fleet"],
+            _place(e["airport"], e["runway"]),
+            number(e["touchdown_s"], ",.0f"),
+            e["event"].replace("_", " "),
+            e["severity"],
+            _reading(e),
+        ]
+        for e in events
+    )
+    names = [*map(Column, ("File", "Fleet", "Runway")), Column("At s", True)]
+    write_table([*names, *map(Column, ("Event", "Severity", "Because"))], rows)
+
+
+def runways_table(ends: Iterable[Document]) -> None:
+    figures = (
+        ("Course", "course_deg", ".0f", 1),
+        ("Available m", "landing_distance_m", ",.0f", 1),
+        ("Displaced m", "displacement_m", ",.0f", 1),
+        ("Elevation m", "elevation_m", ",.0f", 1),
+        ("Slope %", "slope", ".2f", 100),
+    )
+    rows = (
+        [
+            _place(end["airport"], end["runway"]),
+            *(number(end[key], form, factor) for _, key, form, factor in figures),
+            end["source"] + ", closed" * end["closed"],
+        ]
+        for end in ends
+    )
+    write_table([Column("Runway"), *(Column(f[0], True) for f in figures), Column("Source")], rows)

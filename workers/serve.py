@@ -14,9 +14,11 @@ def serve(database_url: str, broker_url: str, processes: int, simulates: bool = 
     """Until SIGTERM, which lets the jobs in hand finish."""
     for library in ("OMP", "OPENBLAS", "MKL"):  # read on import; threads would only compete
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    from stopmargin.models.flight import kalman
     from stopmargin.models.risk.warm_up import warm_up
     from stopmargin.workers.tasks import work_on
 
+    kalman.warm_up()
     if simulates:
         warm_up()
     gc.freeze()  # the children then share these pages

@@ -11,9 +11,10 @@ import sqlalchemy as sa
 
 from stopmargin.models import plain
 from stopmargin.models.errors import InputError
-from stopmargin.models.flight.analysis import analyse, measure
-from stopmargin.models.recorder.layout_toml import parse_layout
-from stopmargin.models.recorder.reader import read_recording
+from stopmargin.models.flight.analysis import Analysis
+from stopmargin.models.flight.measuring import measure
+from stopmargin.models.recorder.layout_files import parse_layout
+from stopmargin.models.recorder.reader import open_reading
 from stopmargin.models.risk import work
 from stopmargin.models.risk.fitting import fit_group
 from stopmargin.models.risk.incident import Setting
@@ -26,16 +27,21 @@ _log = logging.getLogger(__name__)
 
 
 def _read(db: sa.Connection, job: Job) -> None:
+    """The job may name another layout, which becomes the file's if it can be read by it."""
     [file] = files.by_ids(db, [job.subject_id])
-    layout = _layout(db, file.layout_id) if file.layout_id else None
+    layout_id = job.unit or file.layout_id
+    layout = _layout(db, layout_id) if layout_id else None
     aircraft = fleets.by_id(db, file.fleet_id).aircraft
+    runways.hold_still(db)
     with tempfile.NamedTemporaryFile(prefix="stopmargin-") as copy:
         files.copy_original(db, file.id, copy)
-        recording = read_recording(Path(copy.name), layout)
-    runways.hold_still(db)
-    findings = analyse(recording, aircraft, partial(runways.near, db))
-    landings.replace_all(db, file.id, findings.landings)
-    files.mark_read(db, file.id, findings.remarks)
+        with open_reading(Path(copy.name), layout) as reading:
+            analysis = Analysis(reading, aircraft, partial(runways.near, db))
+            ids = {
+                one.touchdown.time_s: landings.add(db, file.id, one) for one in analysis.landings()
+            }
+    landings.settle(db, file.fleet_id, file.id, ids, analysis.flights)
+    files.mark_read(db, file.id, layout_id, analysis.remarks)
 
 
 def _measure(db: sa.Connection, job: Job) -> None:
@@ -43,9 +49,8 @@ def _measure(db: sa.Connection, job: Job) -> None:
     aircraft = fleets.by_id(db, file.fleet_id).aircraft
     runways.hold_still(db)
     for old in landings.of_file(db, file.id):
-        place = old.runway or partial(runways.near, db)
-        new = measure(old.series, old.touchdown_s, old.cue, aircraft, place)
-        landings.update(db, old.id, new)
+        new = measure(old.series, old.touchdown, aircraft, old.runway or partial(runways.near, db))
+        landings.update(db, file.fleet_id, old.id, new)
 
 
 def _fit(db: sa.Connection, job: Job) -> None:
@@ -58,6 +63,7 @@ def _fit(db: sa.Connection, job: Job) -> None:
         own,
         [sample for sample in frozen.samples.values() if sample is not own],
         stream(group.options.seed, group.key, "fit"),
+        frozen.climates.get(own.runway.airport),
     )
     runs.save_model(db, job.subject_id, model)
 

@@ -46,9 +46,22 @@ def upgrade() -> None:
         sa.Column("elevation_m", sa.Double(), nullable=True),
         sa.Column("slope", sa.Double(), nullable=True),
         sa.Column("closed", sa.Boolean(), nullable=False),
+        sa.Column("listed", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("declared", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("corrected", sa.JSON(none_as_null=True), nullable=True),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("ix_runway_ends_position", "runway_ends", ["latitude_deg", "longitude_deg"])
+    op.create_table(
+        "weather_reports",
+        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column("time", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("text", sa.Text(), nullable=False),
+        sa.Column("condition_code", sa.Integer(), nullable=True),
+        sa.Column("condition_reported", sa.Boolean(), nullable=False),
+        sa.Column("observed", sa.JSON(), nullable=False),
+        sa.PrimaryKeyConstraint("station", "time"),
+    )
     op.create_table(
         "fleets",
         sa.Column("id", sa.BigInteger(), nullable=False),
@@ -108,6 +121,7 @@ def upgrade() -> None:
         sa.Column("aircraft", sa.JSON(), nullable=False),
         sa.Column("assumptions", sa.JSON(), nullable=False),
         sa.Column("runways", sa.JSON(), nullable=False),
+        sa.Column("weather", sa.JSON(), nullable=False),
         sa.Column("landings", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["fleet_id"], ["fleets.id"]),
         sa.ForeignKeyConstraint(["run_id"], ["runs.id"], ondelete="CASCADE"),
@@ -145,6 +159,7 @@ def upgrade() -> None:
         sa.Column("file_id", sa.BigInteger(), nullable=False),
         sa.Column("runway_end_id", sa.BigInteger(), nullable=True),
         sa.Column("touchdown_s", sa.Double(), nullable=False),
+        sa.Column("touchdown_sd_s", sa.Double(), nullable=False),
         sa.Column("time", sa.DateTime(timezone=True), nullable=True),
         sa.Column("cue", sa.Text(), nullable=False),
         sa.Column("measurements", sa.JSON(), nullable=False),
@@ -152,12 +167,36 @@ def upgrade() -> None:
         sa.Column("warnings", sa.JSON(), nullable=False),
         sa.Column("method_version", sa.Integer(), nullable=False),
         sa.Column("series", sa.LargeBinary(), nullable=False),
+        sa.Column("identity", sa.BigInteger(), nullable=True),
+        sa.Column("counted", sa.Boolean(), server_default=sa.text("true"), nullable=False),
+        sa.Column("latitude_deg", sa.Double(), nullable=True),
+        sa.Column("ground_speed_mps", sa.Double(), nullable=True),
+        sa.Column("likeness", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
         sa.ForeignKeyConstraint(["runway_end_id"], ["runway_ends.id"]),
         sa.PrimaryKeyConstraint("id"),
     )
+    op.create_index("ix_landings_alike", "landings", ["latitude_deg", "ground_speed_mps"])
     op.create_index("ix_landings_file_id", "landings", ["file_id"])
+    op.create_index("ix_landings_identity", "landings", ["identity"])
     op.create_index("ix_landings_runway_end_id", "landings", ["runway_end_id"])
+    op.create_index("ix_landings_time", "landings", ["time"])
+    op.create_table(
+        "flights",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("file_id", sa.BigInteger(), nullable=False),
+        sa.Column("landing_id", sa.BigInteger(), nullable=True),
+        sa.Column("departure_end_id", sa.BigInteger(), nullable=True),
+        sa.Column("departure_airport", sa.Text(), nullable=True),
+        sa.Column("document", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["departure_end_id"], ["runway_ends.id"]),
+        sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(["landing_id"], ["landings.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_flights_departure_end_id", "flights", ["departure_end_id"])
+    op.create_index("ix_flights_file_id", "flights", ["file_id"])
+    op.create_index("ix_flights_landing_id", "flights", ["landing_id"])
     op.create_table(
         "jobs",
         sa.Column("id", sa.BigInteger(), nullable=False),

@@ -1,122 +1,167 @@
-"""From a recording to its measured landings."""
+"""From a recording of any length to its flights and measured landings, in flat memory."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from stopmargin.models.errors import InputError
-from stopmargin.models.flight import at_touchdown, roll_out  # noqa: F401  (they register)
+from stopmargin.models.flight.airborne import SLOW_MPS, Cues
 from stopmargin.models.flight.cleaning import clean
-from stopmargin.models.flight.landing import Landing, track_of
-from stopmargin.models.flight.measurements import Value, take_all
-from stopmargin.models.flight.runways import RunwayEnd, find_runway
-from stopmargin.models.flight.touchdown import air_periods, find_touchdowns
+from stopmargin.models.flight.flights import Flight, Placed, Profile, split_into_flights
+from stopmargin.models.flight.measuring import MeasuredLanding, RunwaysNear, measure
+from stopmargin.models.flight.movements import Kind, Movement, find_movements
+from stopmargin.models.flight.runways import RunwayEnd, find_airport, find_runway
+from stopmargin.models.flight.series import track_of
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.recorder.channels import Channel
-from stopmargin.models.recorder.signals import Recording
+from stopmargin.models.recorder.reader import Reading
+from stopmargin.models.recorder.signals import Recording, Signal
 
-# Raise this when a change would give a stored landing other values.
-METHOD_VERSION = 1
-
-RunwaysNear = Callable[[float, float], Sequence[RunwayEnd]]
-
-
-@dataclass(frozen=True)
-class MeasuredLanding:
-    touchdown_s: float
-    time: datetime | None
-    cue: str
-    runway: RunwayEnd | None
-    values: dict[str, Value | None]
-    reasons: dict[str, str]  # for the runway and each value that is None
-    warnings: tuple[str, ...]
-    series: Recording  # approach and landing before cleaning: enough to measure it again
+APPROACH_S = 300.0  # kept before a touchdown
+_CORE_S, _MARGIN_S = 1800.0, 900.0  # of a window, and what it sees on either side
+_PROFILE_STEP_S = 4.0
+_SPEEDS = (Channel.GROUND_SPEED, Channel.AIRSPEED)
+_HEIGHTS = (Channel.RADIO_HEIGHT, Channel.MAIN_GEAR, Channel.PRESSURE_ALTITUDE, Channel.ALTITUDE)
+_FOR_MOVEMENTS = (
+    *_SPEEDS,
+    *_HEIGHTS,
+    Channel.LATITUDE,
+    Channel.LONGITUDE,
+    Channel.NORMAL_ACCELERATION,
+)
 
 
-@dataclass(frozen=True)
-class Findings:
-    landings: tuple[MeasuredLanding, ...]
-    remarks: tuple[str, ...]
+def _windows(pieces: Iterable[Recording]) -> Iterator[tuple[Recording, float, float]]:
+    """Overlapping stretches, each with the times between which it is the one that counts."""
+    held: list[Recording] = []
+    start, first = -np.inf, None
+    for piece in pieces:
+        if (span := piece.span) is None:
+            continue
+        first = span[0] if first is None else first
+        if span[0] - first > _CORE_S + _MARGIN_S:
+            window, end = Recording.joined(held), span[0] - _MARGIN_S
+            yield window, start, end
+            held, start, first = [window.between(end - _MARGIN_S, np.inf)], end, end
+        held.append(piece)
+    if held:
+        yield Recording.joined(held), start, np.inf
 
 
-def analyse(recording: Recording, aircraft: Aircraft, runways_near: RunwaysNear) -> Findings:
-    """An `InputError` says why the recording is of no use; having no landing is not an error."""
-    _require(recording, Channel.GROUND_SPEED)
-    _require(recording, Channel.RADIO_HEIGHT, Channel.MAIN_GEAR)
-    cleaned = clean(recording)
-    landings = [
-        measure(recording.between(t.start_s, t.end_s), t.time_s, t.cue, aircraft, runways_near)
-        for t in find_touchdowns(cleaned)
-    ]
-    remarks = list(recording.warnings)
-    if recording.cut_short:
-        if all(one.values["braking_deceleration_mps2"] is None for one in landings):
-            raise InputError(
-                "it is truncated: it breaks off in the middle of a row or subframe, with no "
-                "complete landing before that. Copy it again."
-            )
-        remarks.append("it breaks off in the middle of a row or subframe")
-    if not landings:
-        flew = bool(air_periods(cleaned))
-        remarks.insert(0, "the aircraft does not land" if flew else "it never leaves the ground")
-    return Findings(tuple(landings), tuple(remarks))
+class Analysis:
+    """Go through `landings` first; `flights` and `remarks` are complete after that.
 
+    An `InputError` says why the recording is of no use. Having no landing is not an error.
+    """
 
-def _require(recording: Recording, *any_of: Channel) -> None:
-    if any(recording.sensors(channel) for channel in any_of):
-        return
-    wanted = " or ".join(channel.label for channel in any_of)
-    for channel in any_of:
-        if channel in recording.unusable:
-            raise InputError(f"a landing needs {wanted}, but {recording.unusable[channel]}.")
-    raise InputError(
-        f"no parameter was recognised as {wanted}, which a landing needs. If there is one, name "
-        "it in a layout file (docs/formats.md) and give that with --layout."
-    )
+    def __init__(self, reading: Reading, aircraft: Aircraft, runways_near: RunwaysNear) -> None:
+        self._reading, self._aircraft, self._runways_near = reading, aircraft, runways_near
+        self._placed: list[Placed] = []
+        self._profile: tuple[list[Signal], ...] = ([], [], [])
+        self._complete = False  # some landing is there to its end
+        self.flights: list[Flight] = []
+        self.remarks: list[str] = []
 
+    def landings(self) -> Iterator[MeasuredLanding]:
+        for sensor in self._reading.sensors:  # before reading a gigabyte in vain
+            if sensor.channel is Channel.GROUND_SPEED and all(
+                s.unit_fault for s in self._reading.sensors if s.channel is sensor.channel
+            ):
+                raise InputError(f"a landing needs ground speed, but {sensor.unit_fault}.")
+        kept_until = -np.inf
+        for window, start, end in _windows(self._reading.pieces()):
+            wanted = {c: sensors for c, sensors in window.channels.items() if c in _FOR_MOVEMENTS}
+            cues = Cues(clean(replace(window, channels=wanted)))
+            self._extend_profile(cues, start, end)
+            for movement in find_movements(cues):
+                if not (start - 20 <= movement.time_s < end and self._is_new(movement)):
+                    continue
+                if movement.touchdown is None:
+                    self._placed.append(self._place(cues.recording, movement))
+                    continue
+                series = window.between(
+                    max(movement.time_s - APPROACH_S, kept_until), movement.edge_s
+                )
+                touchdown = replace(movement.touchdown, time_s=round(movement.time_s, 3))
+                landing = measure(series, touchdown, self._aircraft, self._runways_near)
+                airport = landing.runway.airport if landing.runway else None
+                self._placed.append(
+                    Placed(replace(movement, time_s=touchdown.time_s), landing.runway, airport)
+                )
+                self._complete |= landing.values["braking_deceleration_mps2"] is not None
+                kept_until = movement.edge_s
+                yield landing
+        self._conclude(Profile(*map(Signal.joined, self._profile)))
 
-def measure(
-    recording: Recording,
-    touchdown_s: float,
-    cue: str,
-    aircraft: Aircraft,
-    where: RunwayEnd | RunwaysNear,
-) -> MeasuredLanding:
-    window, touchdown_s = clean(recording), round(touchdown_s, 3)
-    place: RunwayEnd | str
-    if isinstance(where, RunwayEnd):
-        place = where
-    elif track := track_of(window, touchdown_s):
-        place = find_runway(track, where(*track.touchdown))
-    else:
-        place = recording.unusable.get(Channel.LATITUDE, "no position is recorded at touchdown")
-    values, reasons = take_all(Landing(window, touchdown_s, place))
-    measured = MeasuredLanding(
-        touchdown_s=touchdown_s,
-        time=recording.start and recording.start + timedelta(seconds=round(touchdown_s)),
-        cue=cue,
-        runway=None if isinstance(place, str) else place,
-        values=values,
-        reasons={"runway": place, **reasons} if isinstance(place, str) else reasons,
-        warnings=(),
-        series=recording,
-    )
-    return replace(measured, warnings=_warnings(measured, aircraft))
-
-
-def _warnings(landing: MeasuredLanding, aircraft: Aircraft) -> tuple[str, ...]:
-    values, runway, warnings = landing.values, landing.runway, []
-    mass, speed = values["mass_kg"], values["touchdown_airspeed_mps"]
-    if mass and not 0.95 * aircraft.empty_mass_kg < mass < 1.1 * aircraft.max_landing_mass_kg:
-        warnings.append(f"a mass of {mass:,.0f} kg does not fit the {aircraft.designator}")
-    if speed and not 0.65 < speed / aircraft.reference_speed_mps < 1.35:
-        warnings.append(f"an airspeed of {speed:.0f} m/s does not fit the {aircraft.designator}")
-    lateral = abs(values["touchdown_lateral_m"] or 0)
-    if runway and lateral > (runway.width_m or 45) / 2:
-        warnings.append(
-            f"the recorded position lies {lateral:.0f} m off the centre line, so distances along "
-            "the runway may be wrong by as much"
+    def _is_new(self, movement: Movement) -> bool:
+        """Two windows may time the same movement slightly apart."""
+        return not any(
+            old.movement.kind is movement.kind and abs(old.movement.time_s - movement.time_s) < 20
+            for old in self._placed[-4:]
         )
-    if runway and runway.closed:
-        warnings.append("the runway data lists this runway as closed")
-    return tuple(warnings)
+
+    def _place(self, recording: Recording, movement: Movement) -> Placed:
+        """Before take-off an inertial position may be so far out that it tells only the airport."""
+        track = track_of(
+            recording, movement.time_s, 12, 10 if movement.kind is Kind.TOUCH_AND_GO else 2
+        )
+        if track is None:
+            return Placed(movement, None, None)
+        nearby = self._runways_near(*track.touchdown)
+        found = find_runway(track, nearby, 5000.0 if movement.kind is Kind.GO_AROUND else 150.0)
+        if isinstance(found, RunwayEnd):
+            return Placed(movement, found, found.airport)
+        return Placed(movement, None, find_airport(track, nearby))
+
+    def _extend_profile(self, cues: Cues, start: float, end: float) -> None:
+        speed = cues.speed.where((cues.speed.times >= start) & (cues.speed.times < end))
+        keep = np.diff(speed.times // _PROFILE_STEP_S, prepend=-1) > 0
+        keep[-1:] = True
+        times = speed.times[keep]
+        flying = np.searchsorted(np.ravel(cues.air_periods), times) % 2
+        for parts, values in zip(
+            self._profile, (speed.values[keep], cues.altitude.at(times), flying), strict=True
+        ):
+            parts.append(Signal(times, values.astype(np.float64)).where(np.isfinite(values)))
+
+    def _conclude(self, profile: Profile) -> None:
+        reading, notes = self._reading, self._reading.contents.notes
+        if misfit := reading.misfit:
+            raise InputError(misfit)
+        if not len(profile.speed):
+            self._require(_SPEEDS)
+        self._require(_HEIGHTS)
+        if notes.cut_short and not self._complete and (profile.speed.values[-1:] > SLOW_MPS).any():
+            raise InputError(
+                "it is truncated: it breaks off in the middle of a row or frame, with no complete "
+                "landing before that. Copy it again."
+            )
+        self.flights = split_into_flights(self._placed, profile)
+        landed = any(flight.landing for flight in self.flights)
+        if not landed:
+            flew = profile.flying.values.any()
+            self.remarks.append(
+                "the aircraft does not land" if flew else "it never leaves the ground"
+            )
+        self.remarks += notes.warnings
+        if landed:
+            self.remarks += [
+                why
+                for channel, why in reading.unusable.items()
+                if channel is not Channel.FUEL and not why.endswith("is empty")
+            ]
+        if notes.cut_short:
+            self.remarks.append("it breaks off in the middle of a row or frame")
+
+    def _require(self, any_of: tuple[Channel, ...]) -> None:
+        if any(sensor.valid and sensor.channel in any_of for sensor in self._reading.sensors):
+            return
+        wanted, unusable = " or ".join(channel.label for channel in any_of), self._reading.unusable
+        for channel in any_of:
+            if channel in unusable:
+                raise InputError(f"a landing needs {wanted}, but {unusable[channel]}.")
+        raise InputError(
+            f"no parameter was recognised as {wanted}, which a landing needs. If there is one, "
+            "name it in a layout file (docs/layouts.md) and give that with --layout."
+        )

@@ -1,28 +1,63 @@
-"""Measurements of the final approach and the touchdown."""
+"""Measurements of the flare and the touchdown."""
 
 import math
 
 import numpy as np
 
-from stopmargin.models.flight import atmosphere
-from stopmargin.models.flight.landing import Landing, Unknown
+from stopmargin.models.flight.airborne import Cues, stretches
+from stopmargin.models.flight.landing import Landing
 from stopmargin.models.flight.measurements import measurement
+from stopmargin.models.flight.series import Unknown
 from stopmargin.models.recorder.channels import Channel
-from stopmargin.models.units import FOOT
+from stopmargin.models.units import GRAVITY
 
 POSITION = (Channel.LATITUDE, Channel.LONGITUDE, Channel.GROUND_SPEED)
+_SETTLING_S = 10.0  # within which bounces follow the first contact
 
 
 @measurement(*POSITION)
 def touchdown_distance_m(landing: Landing) -> float:
     """From the landing threshold."""
-    return landing.touchdown_point[0]
+    return float(landing.along.at(np.array(0.0)))
+
+
+@measurement(*POSITION)
+def touchdown_distance_sd_m(landing: Landing) -> float:
+    """One standard deviation: of the path, and of the moment of touchdown."""
+    touchdown_distance_m(landing)
+    timing = landing.touchdown_sd_s * touchdown_ground_speed_mps(landing)
+    return math.hypot(landing.at_touchdown(landing.path.along.sds["position"]), timing)
+
+
+@measurement(*POSITION)
+def touchdown_share(landing: Landing) -> float:
+    """Of the landing distance available."""
+    return touchdown_distance_m(landing) / landing.runway.landing_distance_m
 
 
 @measurement(*POSITION)
 def touchdown_lateral_m(landing: Landing) -> float:
-    """Right of the centre line, with the error of the recorded position."""
-    return landing.touchdown_point[1]
+    """Right of the centre line."""
+    return landing.at_touchdown(landing.path.lateral.means["position"])
+
+
+@measurement(*POSITION)
+def touchdown_lateral_sd_m(landing: Landing) -> float:
+    return landing.at_touchdown(landing.path.lateral.sds["position"])
+
+
+@measurement(*POSITION)
+def lateral_position_bias_m(landing: Landing) -> float:
+    """How far right of the reconstructed path the recorded position lies."""
+    return landing.at_touchdown(landing.path.lateral.means["position_bias"])
+
+
+@measurement(Channel.LONGITUDINAL_ACCELERATION, Channel.GROUND_SPEED)
+def acceleration_bias_mps2(landing: Landing) -> float:
+    """Of the longitudinal accelerometer."""
+    if not landing.path.has_accelerometer:
+        raise Unknown("the longitudinal acceleration does not agree with the ground speed")
+    return landing.at_touchdown(landing.path.along.means["bias"])
 
 
 @measurement(Channel.GROUND_SPEED)
@@ -36,58 +71,98 @@ def touchdown_airspeed_mps(landing: Landing) -> float:
     return landing.at(Channel.AIRSPEED, 0)
 
 
-@measurement(Channel.AIRSPEED, Channel.TARGET_AIRSPEED, Channel.RADIO_HEIGHT)
-def speed_deviation_mps(landing: Landing) -> float:
-    """Airspeed above the crew's target, at 50 ft."""
-    height = landing.signal(Channel.RADIO_HEIGHT).between(-60, 0)
-    above = height.times[height.values >= 50 * FOOT]
-    if not above.size:
-        raise Unknown("the recording starts below 50 ft")
-    time = float(above[-1])
-    target = landing.median(Channel.TARGET_AIRSPEED, time - 8, time)
-    return landing.median(Channel.AIRSPEED, time - 1, time + 1) - target
-
-
-@measurement(Channel.PRESSURE_ALTITUDE, Channel.AIR_TEMPERATURE)
-def air_density_kg_m3(landing: Landing) -> float:
-    altitude = landing.median(Channel.PRESSURE_ALTITUDE, -2, 10)
-    return atmosphere.density(altitude, landing.median(Channel.AIR_TEMPERATURE, -10, 2))
+@measurement(*POSITION)
+def threshold_height_m(landing: Landing) -> float:
+    """Of the wheels."""
+    along = landing.along.between(-np.inf, 0)
+    if not along.values[0] < 0 <= along.values[-1]:
+        raise Unknown("the aircraft is not seen to cross the threshold in the air")
+    time = np.interp(0, along.values, along.times)
+    return float(np.interp(time, landing.path.times, landing.path.vertical.means["position"]))
 
 
 @measurement(Channel.GROUND_SPEED)
-def headwind_mps(landing: Landing) -> float:
-    """True airspeed less ground speed over the last second; else from the recorded wind.
-
-    Recorded wind comes second because it is filtered, and meaningless after touchdown.
-    """
-    try:
-        density = air_density_kg_m3(landing)
-        return float(
-            np.mean(
-                [
-                    atmosphere.true_airspeed(landing.at(Channel.AIRSPEED, time), density)
-                    - landing.at(Channel.GROUND_SPEED, time)
-                    for time in (-1.0, -0.5, 0.0)
-                ]
-            )
-        )
-    except Unknown:
-        return recorded_wind(landing)[0]
+def flare_height_m(landing: Landing) -> float:
+    """Where a straight descent and a parabola that leaves it fit the last 40 m best."""
+    height = landing.path.of(landing.path.vertical.means["position"]).between(-np.inf, 0)
+    high = np.flatnonzero(height.values > 40)
+    if not high.size or high[-1] > len(height) - 32:
+        raise Unknown("the recording does not show the last 40 m of the descent")
+    t, h = height.times[high[-1] :], height.values[high[-1] :]
+    line, _ = np.linalg.qr(np.column_stack([np.ones(t.size), t]))
+    bends = np.maximum(t[:, None] - t[8:-8], 0) ** 2  # one for each possible start
+    bends -= line @ (line.T @ bends)
+    gains = np.maximum(h @ bends, 0) ** 2 / (bends**2).sum(axis=0)
+    if not gains.any() or h[8 + int(gains.argmax())] > 25:
+        raise Unknown("the descent shows no distinct flare")
+    return float(h[8 + int(gains.argmax())])
 
 
-def recorded_wind(landing: Landing) -> tuple[float, float]:
-    """From ahead and from the right, over the last seconds in the air."""
-    speed = landing.signal(Channel.WIND_SPEED).between(-6, -1)
-    direction = landing.signal(Channel.WIND_DIRECTION).between(-6, -1)
-    if not (len(speed) and len(direction)):
-        raise Unknown("neither wind, nor airspeed with altitude and temperature, is recorded")
-    unit = np.exp(1j * np.radians(direction.values - landing.runway.course_deg)).mean()
-    angle, mean = float(np.angle(unit)), float(speed.values.mean())
-    return mean * math.cos(angle), mean * math.sin(angle)
+@measurement(Channel.GROUND_SPEED)
+def touchdown_sink_mps(landing: Landing) -> float:
+    """Just before the gear takes load."""
+    if landing.touchdown_sd_s > 0.6:
+        raise Unknown("the moment of touchdown is too uncertain")
+    return -float(np.interp(-0.125, landing.path.times, landing.path.vertical.means["speed"]))
 
 
-@measurement(Channel.MASS)
-def mass_kg(landing: Landing) -> float:
-    times = landing.signal(Channel.MASS).times
-    reach = min(float(np.abs(times).min()), 70.0)  # in a superframe it comes once in 64 s
-    return landing.median(Channel.MASS, -reach - 5, reach + 5)
+@measurement(Channel.NORMAL_ACCELERATION)
+def touchdown_load_factor_g(landing: Landing) -> float:
+    """Of the hardest contact, if the aircraft bounces."""
+    normal = landing.signal(Channel.NORMAL_ACCELERATION)
+    during = normal.between(-1, _SETTLING_S).values / GRAVITY
+    if not during.size:
+        raise landing.missing(Channel.NORMAL_ACCELERATION)
+    if normal.period > 0.3:
+        raise Unknown("normal acceleration is sampled too slowly to catch the peak")
+    return float(during.max()) + int(np.median(normal.values) < GRAVITY / 2)
+
+
+@measurement(Channel.PITCH)
+def touchdown_pitch_deg(landing: Landing) -> float:
+    return landing.at(Channel.PITCH, 0)
+
+
+@measurement(Channel.ROLL)
+def touchdown_bank_deg(landing: Landing) -> float:
+    """Right wing down is positive."""
+    return landing.at(Channel.ROLL, 0)
+
+
+@measurement(Channel.GROUND_SPEED)
+def touchdown_crab_deg(landing: Landing) -> float:
+    """The nose right of the runway's direction."""
+    crab = landing.off_course(landing.place.course_deg if landing.place else None).at(np.array(0.0))
+    if np.isnan(crab):
+        raise landing.missing(Channel.HEADING)
+    return float(crab)
+
+
+def _hops(landing: Landing) -> list[float]:
+    """For how many seconds, each time, all main wheels are off the ground again."""
+    cues, start = Cues(landing.recording), landing.touchdown_s
+    if not cues.gears:
+        raise Unknown("no main gear switch is recorded or alive")
+    gears = [gear.between(start - 1, start + _SETTLING_S + 5) for gear in cues.gears]
+    times = np.unique(np.concatenate([gear.times for gear in gears]))
+    down = np.any([np.interp(times, g.times, g.values) > 0.5 for g in gears if len(g)], axis=0)
+    return [
+        float(times[last] + times[last + 1] - times[first] - times[first - 1]) / 2
+        for first, last in stretches(~down)
+        if first > 0 and last < times.size - 1
+    ]
+
+
+@measurement(Channel.MAIN_GEAR)
+def bounces(landing: Landing) -> int:
+    return len(_hops(landing))
+
+
+@measurement(Channel.MAIN_GEAR)
+def longest_bounce_s(landing: Landing) -> float:
+    return max(_hops(landing), default=0.0)
+
+
+@measurement(Channel.FLAP)
+def flap_deg(landing: Landing) -> float:
+    return landing.median(Channel.FLAP, -6, 0)

@@ -5,36 +5,170 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from stopmargin.models.recorder.channels import Channel
+from stopmargin.models.flight.runways import EARTH
+from stopmargin.models.plain import Ints
+from stopmargin.models.recorder.channels import MEANINGS, Channel
+from stopmargin.models.recorder.interpret import LEAPS
 from stopmargin.models.recorder.signals import Recording, Signal
+from stopmargin.models.units import FOOT
 
-# A sample further than this from the median of its neighbours is a spike. Vertical acceleration
-# is not here: a hard landing is one real sample far from its neighbours.
-_SPIKE = {
-    Channel.LATITUDE: 0.005,
-    Channel.LONGITUDE: 0.01,
-    Channel.PRESSURE_ALTITUDE: 40.0,
-    Channel.RADIO_HEIGHT: 8.0,
-    Channel.GROUND_SPEED: 5.0,
-    Channel.AIRSPEED: 8.0,
-    Channel.MASS: 500.0,
-    Channel.AIR_TEMPERATURE: 5.0,
+# Normal acceleration is left alone: a hard landing is one real sample far from its neighbours.
+_SPIKE = {c: leap for c, leap in LEAPS.items() if c is not Channel.NORMAL_ACCELERATION}
+_SPIKE[Channel.RADIO_HEIGHT] = 8.0
+_STATES = (
+    Channel.MAIN_GEAR,
+    Channel.NOSE_GEAR,
+    Channel.GEAR_DOWN,
+    Channel.SPOILER,
+    Channel.REVERSER,
+)
+# In the seconds around a touchdown, from and to, none of these stays the same for so long.
+_MUST_MOVE = {
+    Channel.GROUND_SPEED: (2, 12, 10.0),
+    Channel.AIRSPEED: (2, 12, 10.0),
+    Channel.RADIO_HEIGHT: (-15, -5, 6.0),
+    Channel.PRESSURE_ALTITUDE: (-30, -10, 15.0),
+    Channel.ALTITUDE: (-30, -10, 15.0),
+    Channel.NORMAL_ACCELERATION: (-1, 1, 20.0),
+    Channel.LONGITUDINAL_ACCELERATION: (0, 10, 20.0),
+    Channel.PITCH: (-2, 2, 30.0),
 }
 
 
 def clean(recording: Recording) -> Recording:
     channels = {
-        channel: {name: _despike(s, _SPIKE[channel]) for name, s in sensors.items()}
-        if channel in _SPIKE
-        else sensors
+        channel: {name: _clean(channel, signal) for name, signal in sensors.items()}
         for channel, sensors in recording.channels.items()
     }
-    return replace(recording, channels=channels)
+    cleaned = replace(recording, channels=channels)
+    latitudes = channels.get(Channel.LATITUDE, {})
+    for name, latitude in latitudes.items():
+        latitudes[name] = _without_stale_fixes(latitude, cleaned)
+    if latitudes and Channel.GROUND_SPEED not in channels.keys() | recording.unusable.keys():
+        channels[Channel.GROUND_SPEED] = {"from position": _speed_over_ground(cleaned)}
+    return cleaned
 
 
-def _despike(signal: Signal, limit: float) -> Signal:
-    median = ndimage.median_filter(signal.values, 5, mode="nearest")
-    return signal.where(np.abs(signal.values - median) <= limit)
+def _clean(channel: Channel, signal: Signal) -> Signal:
+    if channel in _STATES:
+        return _held(_unwrapped_angle(signal))
+    if channel is Channel.RADIO_HEIGHT:
+        signal = _unwrapped_height(signal)
+    if channel not in _SPIKE or len(signal) < 3:
+        return signal
+    period = 360 if channel is Channel.LONGITUDE else None
+    limit = _SPIKE[channel] * max(signal.period, 1.0)
+
+    def continuous(s: Signal) -> Signal:
+        return Signal(s.times, np.unwrap(s.values, period=period)) if period else s
+
+    values = continuous(signal).values
+    median = ndimage.median_filter(values, 5, mode="nearest")
+    median[[0, -1]] = np.median(values[:3]), np.median(values[-3:])
+    ends = np.ones(len(signal))
+    ends[[0, -1]] = 2.0  # there the median lags by a sample
+    signal = signal.where(np.abs(values - median) <= limit * ends)
+    return signal.where(~_stuck(continuous(signal), limit, channel))
+
+
+def _runs(signal: Signal) -> tuple[Ints, Ints]:
+    """The first sample of each run of equal values, and the one after its last."""
+    edges = np.flatnonzero(np.diff(signal.values)) + 1
+    return np.insert(edges, 0, 0), np.append(edges, len(signal))
+
+
+def _stuck(signal: Signal, limit: float, channel: Channel) -> np.ndarray:
+    """A value that is held for a while and left by a leap was frozen, or filled in.
+
+    Speeds that rest at 0, and heights that are out of range or on the ground, do so honestly.
+    """
+    if len(signal) < 3:
+        return np.zeros(len(signal), dtype=bool)
+    first, end = _runs(signal)
+    leaps = np.abs(np.diff(signal.values[first])) > limit
+    leaps &= np.diff(signal.times)[end[:-1] - 1] < 2 * signal.period  # not across a gap
+    lasted = signal.times[end - 1] - signal.times[first]
+    into, out = np.insert(leaps, 0, False), np.append(leaps, False)
+    stuck = out & (end - first > 2) & np.where(into, lasted < 30, (lasted > 2) & (lasted < 30))
+    if channel in (Channel.MASS, Channel.AIR_TEMPERATURE, Channel.N1):  # these do rest, and step
+        stuck[:] = False
+    elif channel in (Channel.GROUND_SPEED, Channel.AIRSPEED):
+        stuck &= into | (signal.values[first] > 20)
+    elif channel is Channel.RADIO_HEIGHT:
+        stuck &= into | (signal.values[first] > 3)
+    return np.repeat(stuck, end - first)
+
+
+def _unwrapped_height(height: Signal) -> Signal:
+    """Recorded without a sign, the few feet below zero on the ground come out near 4,096 ft."""
+    for span in (2048 * FOOT, 4096 * FOOT, 8192 * FOOT):
+        top = (height.values > span - 12) & (height.values < span)
+        if top.any() and not top.all():
+            others = np.flatnonzero(~top)
+            after = np.minimum(others.searchsorted(np.arange(top.size)), others.size - 1)
+            beside = np.minimum(
+                height.values[others[after]], height.values[others[np.maximum(after - 1, 0)]]
+            )
+            height = Signal(height.times, height.values - span * (top & (beside < 12)))
+    return height
+
+
+def _unwrapped_angle(signal: Signal) -> Signal:
+    """Likewise, a stowed spoiler at -0.1 degrees comes out at 89.9."""
+    top = signal.values.max(initial=0)
+    span = next((s for s in (90, 180, 360) if s - 1.5 < top < s), None)
+    if span is None or ((signal.values > span - 12) & (signal.values < span - 3)).any():
+        return signal
+    return Signal(
+        signal.times, np.where(signal.values > span - 3, signal.values - span, signal.values)
+    )
+
+
+def _held(state: Signal) -> Signal:
+    """Some exports write a state only when it changes."""
+    if len(state) < 2 or state.period <= 4.5 or not np.diff(state.values).all():
+        return state
+    around = (state.times[:, None] + np.arange(-160, 480) / 8).ravel()
+    times = np.unique(around[around >= state.times[0]].round(6))
+    return Signal(times, state.values[state.times.searchsorted(times + 1e-6, "right") - 1])
+
+
+def _without_stale_fixes(latitude: Signal, recording: Recording) -> Signal:
+    """A position that stays put while the aircraft moves is an old one. Longitude follows this."""
+    east = recording.best(Channel.LONGITUDE).at(latitude.times)
+    moved = recording.best(Channel.GROUND_SPEED).at(latitude.times[1:]) * np.diff(latitude.times)
+    stale = (np.diff(latitude.values) == 0) & (np.diff(east) == 0) & (moved > 25)
+    return latitude.where(np.insert(~stale, 0, True)[: len(latitude)])
+
+
+def _speed_over_ground(recording: Recording) -> Signal:
+    latitude, longitude = recording.best(Channel.LATITUDE), recording.best(Channel.LONGITUDE)
+    east = Signal(longitude.times, np.unwrap(longitude.values, period=360))
+    ends = [(east.at(t), latitude.at(t)) for t in (latitude.times - 2, latitude.times + 2)]
+    speed = np.asarray(EARTH.inv(*ends[0], *ends[1])[2]) / 4
+    return Signal(latitude.times, speed).where(speed < MEANINGS[Channel.GROUND_SPEED].high)
+
+
+def without_frozen(recording: Recording, touchdown_s: float) -> Recording:
+    """Leaves out the sensors that stand still where every landing moves them, and says so."""
+    channels, unusable = dict(recording.channels), dict(recording.unusable)
+    for channel, (start, end, longest) in _MUST_MOVE.items():
+        alive = {}
+        for name, signal in channels.get(channel, {}).items():
+            first, after = _runs(signal)
+            begins, ends = signal.times[first] - touchdown_s, signal.times[after - 1] - touchdown_s
+            still = (ends - begins > longest) & (begins < end) & (ends > start)
+            if channel in (Channel.GROUND_SPEED, Channel.AIRSPEED):
+                still &= (signal.values[first] > 24) & (ends > longest)
+            elif channel is Channel.RADIO_HEIGHT:
+                still &= np.minimum(ends, 0) - begins > 2 * longest
+            if not still.any():
+                alive[name] = signal
+        if alive:
+            channels[channel] = alive
+        elif channels.pop(channel, None):
+            unusable[channel] = f"{channel.label} is frozen during the landing"
+    return Recording(channels, unusable)
 
 
 def without_false_zeros(speed: Signal) -> Signal:

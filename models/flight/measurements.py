@@ -1,14 +1,15 @@
 """The list of measurements. Each is one function, whose name ends in its unit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from stopmargin.models.flight.landing import Landing, Unknown
+from stopmargin.models.flight.landing import Landing
+from stopmargin.models.flight.series import Unknown
 from stopmargin.models.recorder.channels import Channel
 
-Value = float | bool
+Value = float | int | bool
 F = TypeVar("F", bound=Callable[[Landing], Value])
 
 
@@ -17,25 +18,31 @@ class Measurement:
     function: Callable[[Landing], Value]
     needs: tuple[Channel, ...]
 
+    @property
+    def module(self) -> str:
+        return str(getattr(self.function, "func", self.function).__module__)
+
 
 MEASUREMENTS: dict[str, Measurement] = {}
 
 
-def measurement(*needs: Channel) -> Callable[[F], F]:
+def measurement(*needs: Channel, name: str = "") -> Callable[[F], F]:
     """Declare a measurement and the channels without which it cannot be made."""
 
     def register(function: F) -> F:
-        MEASUREMENTS[function.__name__] = Measurement(function, needs)
+        MEASUREMENTS[name or function.__name__] = Measurement(function, needs)
         return function
 
     return register
 
 
-def take_all(landing: Landing) -> tuple[dict[str, Value | None], dict[str, str]]:
-    """Every value, and the reason for each that is None."""
+def take_all(
+    landing: Landing, modules: Sequence[str]
+) -> tuple[dict[str, Value | None], dict[str, str]]:
+    """Every value, module by module, and the reason for each that is None."""
     values: dict[str, Value | None] = {}
     reasons = {}
-    for name, entry in MEASUREMENTS.items():
+    for name, entry in sorted(MEASUREMENTS.items(), key=lambda item: modules.index(item[1].module)):
         try:
             values[name] = _take(entry, landing)
         except Unknown as reason:
@@ -46,10 +53,8 @@ def take_all(landing: Landing) -> tuple[dict[str, Value | None], dict[str, str]]
 def _take(entry: Measurement, landing: Landing) -> Value:
     for channel in entry.needs:
         if not landing.recording.sensors(channel):
-            raise Unknown(
-                landing.recording.unusable.get(channel, f"{channel.label} is not recorded")
-            )
+            raise landing.missing(channel)
     value = entry.function(landing)
     if not math.isfinite(value):
         raise Unknown("the samples give no finite value")
-    return value if isinstance(value, bool) else round(float(value), 4)
+    return value if isinstance(value, int) else round(float(value), 4)

@@ -2,101 +2,44 @@
 
 import gzip
 import io
-import itertools
-import math
-from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import BinaryIO
 
-from stopmargin.models import tables
 from stopmargin.models.errors import InputError
+from stopmargin.models.flight.runway_rows import Row, RunwayRows
 from stopmargin.models.flight.runways import EARTH, RunwayEnd
-from stopmargin.models.units import FOOT
 
-_REQUIRED = (
-    "airport_ident",
-    *(f"{e}_{c}" for e in ("le", "he") for c in ("ident", "latitude_deg", "longitude_deg")),
-    *(f"{e}_displaced_threshold_ft" for e in ("le", "he")),
-)
-_MAX_SLOPE = 0.03  # steeper than any runway for airliners: an elevation is wrong
-
-
-@dataclass(frozen=True)
-class RunwayTable:
-    ends: tuple[RunwayEnd, ...]
-    unplaced: int  # rows without two distinct positions, such as helipads
-    problems: tuple[str, ...]  # rows that could not be read
+_COLUMNS = ("ident", "latitude_deg", "longitude_deg", "displaced_threshold_ft")
+MAX_SLOPE = 0.03  # steeper than any runway for airliners: an elevation is wrong
 
 
 @cache
-def packaged_runways() -> RunwayTable:
+def packaged_runways() -> tuple[RunwayEnd, ...]:
     # Located, not imported: the package would load a geocoding library.
     path = metadata.distribution("ourairports").locate_file("ourairports/data/runways.csv.gz")
-    return read_runways(io.BytesIO(gzip.decompress(Path(str(path)).read_bytes())))
+    return read_ourairports(RunwayRows(io.BytesIO(gzip.decompress(Path(str(path)).read_bytes()))))
 
 
-def read_runways(file: BinaryIO) -> RunwayTable:
-    source = tables.Rows(file)
-    rows = ((line, row) for line, row in enumerate(source, 1) if any(c.strip() for c in row))
-    for _, row in itertools.islice(rows, 50):
-        names = ["_".join(cell.lower().split()) for cell in row]
-        if "airport_ident" in names:
-            break
-    else:
-        names = []
-    if missing := [name for name in _REQUIRED if name not in names]:
-        raise InputError(
-            f"it has no column {missing[0]}. Give a table in the form of OurAirports' runways.csv."
-        )
-    head = list(itertools.islice(rows, 2000))
-    comma = tables.has_decimal_commas(cell for _, row in head for cell in row)
+def read_ourairports(rows: RunwayRows) -> tuple[RunwayEnd, ...]:
+    """Rows without two distinct positions, such as helipads, are passed over."""
+    rows.require("airport_ident", *(f"{end}_{name}" for name in _COLUMNS for end in ("le", "he")))
     ends: list[RunwayEnd] = []
-    unplaced, problems = 0, []
-    for line, row in itertools.chain(head, rows):
+    for row in rows:
         try:
-            if any(cell.strip() for cell in row[len(names) :]):
-                raise InputError(f"it has {len(row)} cells under {len(names)} column names")
-            both = _ends(_Row(dict(zip(names, row, strict=False)), comma))
+            ends += _ends(row)
         except InputError as error:
-            problems.append(f"line {line}: {error}")
-            continue
-        ends += both
-        unplaced += not both
-    if source.cut_short:
-        problems.append("the last line is cut short")
+            rows.problems.append(f"line {row.line}: {error}")
     if not ends:
-        example = f" ({problems[0]})" if problems else ""
+        example = f" ({rows.problems[0]})" if rows.problems else ""
         raise InputError(
-            f"it holds no runway with both ends' positions{example}. "
-            "Fill in the latitudes and longitudes."
+            f"it holds no runway with both ends' positions{example}. Fill in the latitudes and "
+            "longitudes."
         )
-    return RunwayTable(tuple(ends), unplaced, tuple(problems))
+    return tuple(ends)
 
 
-@dataclass(frozen=True)
-class _Row:
-    cells: dict[str, str]
-    decimal_comma: bool
-
-    def text(self, name: str) -> str:
-        return self.cells.get(name, "").strip()
-
-    def number(self, name: str, limit: float) -> float | None:
-        if not (cell := self.text(name)):
-            return None
-        value = tables.number(cell, self.decimal_comma)
-        if value is None or abs(value) > limit:
-            raise InputError(f"{name} is {cell!r}, which is no possible value")
-        return None if math.isnan(value) else value
-
-    def metres(self, name: str) -> float | None:
-        feet = self.number(name, 100_000)
-        return None if feet is None else feet * FOOT
-
-
-def _ends(row: _Row) -> list[RunwayEnd]:
+def _ends(row: Row) -> list[RunwayEnd]:
     places = {}
     for end in ("le", "he"):
         latitude = row.number(f"{end}_latitude_deg", 90)
@@ -118,11 +61,10 @@ def _ends(row: _Row) -> list[RunwayEnd]:
         longitude, latitude, back = EARTH.fwd(*places[near], course, displacement)
         low, high = row.metres(f"{near}_elevation_ft"), row.metres(f"{far}_elevation_ft")
         slope = None if low is None or high is None else (high - low) / span
-        name = row.text(f"{near}_ident")
         ends.append(
             RunwayEnd(
                 airport=row.text("airport_ident"),
-                name=name.zfill(2) if name.isdigit() else name,  # spreadsheets drop the zero
+                name=row.runway_name(f"{near}_ident"),
                 latitude_deg=latitude,
                 longitude_deg=longitude,
                 course_deg=(back + 180) % 360,
@@ -130,7 +72,7 @@ def _ends(row: _Row) -> list[RunwayEnd]:
                 displacement_m=displacement,
                 width_m=row.metres("width_ft"),
                 elevation_m=high if low is None else low,
-                slope=slope if slope is not None and abs(slope) < _MAX_SLOPE else None,
+                slope=slope if slope is not None and abs(slope) < MAX_SLOPE else None,
                 closed=row.text("closed").lower() in ("1", "1.0", "true", "yes"),
             )
         )

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from stopmargin.models.flight.at_touchdown import POSITION
-from stopmargin.models.flight.landing import Landing, Unknown
+from stopmargin.models.flight.at_touchdown import POSITION, touchdown_distance_m
+from stopmargin.models.flight.landing import Landing
 from stopmargin.models.flight.measurements import measurement
+from stopmargin.models.flight.series import Unknown
 from stopmargin.models.physics.rollout import CONTROLLED_MPS, RAMP_S, TAXI_MPS
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Signal
-from stopmargin.models.units import PSI
+from stopmargin.models.units import GRAVITY, PSI
 
 _BRAKING = 60 * PSI  # above the released pressure, which itself wanders by 40 psi
+_DRY_FRICTION = 0.42
 _SHORTEST_WINDOW_S, _USUAL_WINDOW_S = 3.0, 8.0
 
 
@@ -26,20 +28,36 @@ def _time_to_80kt(landing: Landing) -> float:
 @measurement(*POSITION)
 def distance_to_80kt_m(landing: Landing) -> float:
     """From the landing threshold to a ground speed of 80 kt."""
-    return landing.touchdown_point[0] + float(landing.rolled.at(np.array(_time_to_80kt(landing))))
+    return touchdown_distance_m(landing) + float(
+        landing.rolled.at(np.array(_time_to_80kt(landing)), np.inf)
+    )
 
 
 @measurement(Channel.GROUND_SPEED)
 def roll_out_s(landing: Landing) -> float:
-    """Until taxi speed (30 kt), or as long as the recording shows."""
-    time = landing.time_at_speed(TAXI_MPS)
-    return float(landing.sensors(Channel.GROUND_SPEED)[0].times[-1]) if time is None else time
+    """Until taxi speed (30 kt). Where the ground speed stops short, the accelerometer goes on."""
+    if (time := landing.time_at_speed(TAXI_MPS)) is not None:
+        return time
+    path = landing.path
+    speed, sd = path.along.means["speed"], path.along.sds["speed"]
+    slow = path.times[(path.times > 0) & (speed <= TAXI_MPS) & (sd < 2)]
+    if not slow.size:
+        raise Unknown("the recording does not show the aircraft reaching taxi speed")
+    return float(slow[0])
+
+
+def _roll_ends(landing: Landing) -> float:
+    """At taxi speed, or as late as the recording shows."""
+    try:
+        return roll_out_s(landing)
+    except Unknown:
+        return float(landing.sensors(Channel.GROUND_SPEED)[0].times[-1])
 
 
 def _mean_deceleration(landing: Landing, start: float, end: float) -> float:
     """The constant deceleration that gives the same speeds over the same distance."""
     moments = np.array([start, end])
-    speed, rolled = landing.ground_speed.at(moments), landing.rolled.at(moments)
+    speed, rolled = landing.ground_speed.at(moments, np.inf), landing.rolled.at(moments, np.inf)
     if not rolled[1] - rolled[0] > 1:
         raise Unknown("the ground speed covers too little of the roll-out")
     return float(speed[0] ** 2 - speed[1] ** 2) / float(2 * (rolled[1] - rolled[0]))
@@ -64,7 +82,7 @@ def braking_deceleration_mps2(landing: Landing) -> float:
     start = _first(onsets, "the brakes") + RAMP_S
     end = landing.time_at_speed(CONTROLLED_MPS) or 0.0
     if end - start < _SHORTEST_WINDOW_S:
-        end = min(start + _USUAL_WINDOW_S, roll_out_s(landing), landing.ground_speed.times[-1])
+        end = min(start + _USUAL_WINDOW_S, _roll_ends(landing), landing.ground_speed.times[-1])
     if end - start < _SHORTEST_WINDOW_S:
         raise Unknown("braking began too late for the ground speed to show its effect")
     return _mean_deceleration(landing, start, end)
@@ -72,7 +90,7 @@ def braking_deceleration_mps2(landing: Landing) -> float:
 
 def _changes(landing: Landing, channel: Channel) -> list[Signal]:
     """Each sensor's change from its state on short final, until the end of the roll-out."""
-    end = roll_out_s(landing)
+    end = _roll_ends(landing)
     changes = []
     for sensor in landing.sensors(channel):
         before, during = sensor.between(-15, -1).values, sensor.between(-2.5, end)
@@ -145,6 +163,33 @@ def brake_delay_s(landing: Landing) -> float:
     return _first(_brake_onsets(landing), "the brakes")
 
 
+@measurement(Channel.BRAKE_PRESSURE, Channel.GROUND_SPEED)
+def brake_pressure_pa(landing: Landing) -> float:
+    """The highest above taxi speed, as a mean over the brakes that were used."""
+    used = [
+        c.values.max() for c in _changes(landing, Channel.BRAKE_PRESSURE) if _onset(c, _BRAKING)
+    ]
+    _first(_brake_onsets(landing), "the brakes")
+    return float(np.mean(used))
+
+
+@measurement(Channel.BRAKE_PRESSURE, Channel.GROUND_SPEED)
+def braking_end_s(landing: Landing) -> float:
+    """When the brakes are first released for good: for 3 s, or until the recording ends."""
+    start = brake_delay_s(landing)
+    sensors = [s for s in landing.sensors(Channel.BRAKE_PRESSURE) if len(s.between(-15, -1))]
+    pressed = np.sort(
+        np.concatenate(
+            [s.times[s.values > np.median(s.between(-15, -1).values) + _BRAKING] for s in sensors]
+        )
+    )
+    pressed, period = pressed[pressed >= start], max(s.period for s in sensors)
+    last = float(pressed[np.append(np.diff(pressed) > 3 + period, True)][0])
+    if last > max(s.times[-1] for s in sensors) - period / 2:
+        raise Unknown("the brakes are still on when the recording ends")
+    return last + period / 2
+
+
 @measurement(Channel.REVERSER, Channel.GROUND_SPEED)
 def reversers_used(landing: Landing) -> bool:
     return _used(landing, _deployments(landing, Channel.REVERSER))
@@ -169,3 +214,26 @@ def reverse_n1_percent(landing: Landing) -> float:
     if not peaks:
         raise Unknown("N1 has no samples while the reversers are out")
     return 100 * float(np.mean(peaks))
+
+
+@measurement(*POSITION)
+def max_lateral_m(landing: Landing) -> float:
+    """The greatest distance from the centre line while the aircraft is fast."""
+    path = landing.path
+    offset = path.of(path.lateral.means["position"]).between(0, max(path.fixes.rolling[1], 0))
+    return float(np.abs(offset.values).max())
+
+
+@measurement(*POSITION)
+def stop_margin_m(landing: Landing) -> float:
+    """The runway that would have been left, had the crew braked fully on a dry surface from 80 kt
+    (or from touchdown, if slower), with no help from drag or reversers.
+    """
+    speed = landing.at(Channel.GROUND_SPEED, 0)
+    start = distance_to_80kt_m(landing) if speed > CONTROLLED_MPS else touchdown_distance_m(landing)
+    grip = _DRY_FRICTION * landing.aircraft.braked_weight_share + (landing.runway.slope or 0.0)
+    return (
+        landing.runway.landing_distance_m
+        - start
+        - min(speed, CONTROLLED_MPS) ** 2 / (2 * GRAVITY * grip)
+    )

@@ -80,20 +80,39 @@ class Track:
         return float(self.latitudes[nearest]), float(self.longitudes[nearest])
 
 
-def find_runway(track: Track, candidates: Sequence[RunwayEnd]) -> RunwayEnd | str:
-    """The runway end under the track, or why there is none. The nearest is never enough."""
+def _relative(track: Track, runway: RunwayEnd) -> tuple[bool, float, float]:
+    """Whether the track has the runway's direction, and how far along and right of it it lies."""
+    along, right = runway.project(track.latitudes, track.longitudes)
+    half = track.times.size // 2
+    aside, ahead = (
+        np.median(values[half:]) - np.median(values[:half]) for values in (right, along)
+    )
+    aligned = bool(abs(np.degrees(np.arctan2(aside, ahead))) < _MAX_TRACK_ERROR_DEG)
+    return aligned, float(np.interp(0.0, track.times, along)), float(np.median(right))
+
+
+def find_airport(track: Track, candidates: Sequence[RunwayEnd]) -> str | None:
+    """The one airport that has a runway of the track's direction within a kilometre."""
+    airports = set()
+    for runway in candidates:
+        aligned, along, right = _relative(track, runway)
+        if aligned and abs(right) < 1000 and -1000 < along < runway.landing_distance_m + 1000:
+            airports.add(runway.airport)
+    return airports.pop() if len(airports) == 1 else None
+
+
+def find_runway(
+    track: Track, candidates: Sequence[RunwayEnd], reach_m: float = 150.0
+) -> RunwayEnd | str:
+    """The runway end under the track, or why there is none. The nearest is never enough.
+
+    `reach_m` is how far before the pavement the track's moment may lie.
+    """
     fits = []
     for runway in candidates:
-        along, right = runway.project(track.latitudes, track.longitudes)
-        half = track.times.size // 2
-        moved = [np.median(values[half:]) - np.median(values[:half]) for values in (right, along)]
-        offset = float(np.median(right))
-        touchdown = float(np.interp(0.0, track.times, along))
-        if (
-            abs(np.degrees(np.arctan2(moved[0], moved[1]))) < _MAX_TRACK_ERROR_DEG
-            and abs(offset) < _MAX_OFFSET_M
-            and -runway.displacement_m - 150 < touchdown < runway.landing_distance_m
-        ):
+        aligned, touchdown, offset = _relative(track, runway)
+        on_it = -runway.displacement_m - reach_m < touchdown < runway.landing_distance_m
+        if aligned and on_it and abs(offset) < _MAX_OFFSET_M:
             # Old flights did land on runways that have closed since, but an open one is likelier.
             fits.append((abs(offset) + 30 * runway.closed, offset, runway))
     if not fits:

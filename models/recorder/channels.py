@@ -5,6 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from enum import StrEnum, auto
+from functools import lru_cache
 
 from stopmargin.models.units import FOOT, GRAVITY, KNOT, POUND, PSI, ZERO_CELSIUS
 
@@ -13,12 +14,14 @@ class Channel(StrEnum):
     LATITUDE = auto()
     LONGITUDE = auto()
     PRESSURE_ALTITUDE = auto()
+    ALTITUDE = auto()  # above the sea: corrected for pressure, or from satellites
     RADIO_HEIGHT = auto()
     GROUND_SPEED = auto()
     AIRSPEED = auto()
     TARGET_AIRSPEED = auto()
     VERTICAL_SPEED = auto()
     TRUE_HEADING = auto()
+    HEADING = auto()  # magnetic, or not said
     PITCH = auto()
     ROLL = auto()
     NORMAL_ACCELERATION = auto()
@@ -26,6 +29,7 @@ class Channel(StrEnum):
     LATERAL_ACCELERATION = auto()
     MAIN_GEAR = auto()
     NOSE_GEAR = auto()
+    GEAR_DOWN = auto()
     SPOILER = auto()
     BRAKE_PRESSURE = auto()
     REVERSER = auto()
@@ -38,6 +42,13 @@ class Channel(StrEnum):
     WIND_DIRECTION = auto()
     GLIDE_SLOPE = auto()
     LOCALISER = auto()
+    UTC = auto()  # seconds since 1970
+    YEAR = auto()
+    MONTH = auto()
+    DAY = auto()
+    HOUR = auto()
+    MINUTE = auto()
+    SECOND = auto()
 
     @property
     def label(self) -> str:
@@ -52,17 +63,20 @@ def _units(*rows: tuple[str, float] | tuple[str, float, float]) -> Units:
 
 
 _DEGREES = "deg,degs,degree,degrees,°,度"
-_ANGLE = _units((f",{_DEGREES},degt,°t,degn,dege,°n,°e,dd", 1.0), ("rad,radians", 180 / math.pi))
+_ANGLE = _units(
+    (f",{_DEGREES},degt,°t,degm,°m,degmag,degtrue,degn,dege,°n,°e,dd", 1.0),
+    ("rad,radians", 180 / math.pi),
+)
 _LENGTH = _units(
     ("ft,feet,foot,ftmsl,ftagl,ftbaro,ftwgs,英尺", FOOT), ("m,mt,meters,metres,米", 1.0)
 )
 _SPEED = _units(
-    ("kt,kts,kn,knot,knots,kias,kcas,ktas,节", KNOT),
+    ("kt,kts,kn,knt,knts,knot,knots,kias,kcas,ktas,节", KNOT),
     ("m/s,mps,m/sec,米/秒", 1.0),
     ("km/h,kmh,kph", 1 / 3.6),
     ("mph", 0.44704),
     ("ft/s,fps,ft/sec", FOOT),
-    ("ft/min,fpm,feet/min,ft/mn,ftpm,英尺/分", FOOT / 60),
+    ("ft/min,fpm,feet/min,ft/mn,ftpm,ft/m,fpmin,英尺/分", FOOT / 60),
 )
 _ACCELERATION = _units((",g,gs,g's", GRAVITY), ("m/s2,m/s^2,mps2", 1.0), ("ft/s2,ft/s^2", FOOT))
 _PRESSURE = _units(
@@ -75,12 +89,14 @@ _MASS = _units(
     ("klb,klbs", 1e3 * POUND),
 )
 _TEMPERATURE = _units(
-    ("c,degc,°c,celsius,degreesc,摄氏度", 1.0, ZERO_CELSIUS),
-    ("f,degf,°f,fahrenheit,degreesf", 5 / 9, ZERO_CELSIUS - 32 * 5 / 9),
+    ("c,degc,°c,celsius,degreesc,degreec,degsc,øc,摄氏度", 1.0, ZERO_CELSIUS),
+    ("f,degf,°f,øf,fahrenheit,degreesf", 5 / 9, ZERO_CELSIUS - 32 * 5 / 9),
     ("k,kelvin,degk", 1.0),
 )
-_PERCENT = _units((",%,%rpm,rpm,pct,percent,%n1", 0.01))
-_DDM = _units(("ddm", 1.0))
+_PERCENT = _units((",%,%rpm,rpm,pct,percent,percen,%n1", 0.01))
+# Full scale is two dots.
+_GLIDE_SLOPE = _units(("ddm", 1.0), ("dot,dots", 0.0875), ("fsd", 0.175), ("ua,μa", 0.175 / 150))
+_LOCALISER = _units(("ddm", 1.0), ("dot,dots", 0.0775), ("fsd", 0.155), ("ua,μa", 0.155 / 150))
 
 
 @dataclass(frozen=True)
@@ -101,6 +117,9 @@ MEANINGS = {
     Channel.PRESSURE_ALTITUDE: Meaning(
         _LENGTH, -700, 20_000, "(P|PRESS?(URE)?|STD)?ALT(ITUDE)?(STD|PRESS?(URE)?)?|气压高度"
     ),
+    Channel.ALTITUDE: Meaning(
+        _LENGTH, -700, 20_000, "ALT(ITUDE)?(MSL|BARO|BAROCORR|BAROCORRCP|QNH|IND|GPS|DGPS|DPGS)|(BARO|MSL|GPS|QNH)ALT(ITUDE)?"
+    ),
     Channel.RADIO_HEIGHT: Meaning(
         _LENGTH, -8, 3000, "RA|RALTC?|RAD(IO|AR)?(ALT(ITUDE)?|HEIGHT|HT)|(ALT(ITUDE)?|HEIGHT)RAD(IO|AR)?|无线电高度"
     ),
@@ -117,6 +136,9 @@ MEANINGS = {
     Channel.VERTICAL_SPEED: Meaning(_SPEED, -80, 80, "IVV|VS|VSPD|VERT(ICAL)?(SPEED|SPD)|垂直速度"),
     Channel.TRUE_HEADING: Meaning(
         _ANGLE, -180, 360, "TH|THDG|(HDG|HEAD(ING)?)TRUE|TRUE(HDG|HEAD(ING)?)|真航向"
+    ),
+    Channel.HEADING: Meaning(
+        _ANGLE, -180, 360, "MH|MHDG|(HDG|HEAD(ING)?)(MAG(NETIC)?)?|MAG(NETIC)?(HDG|HEAD(ING)?)|(磁)?航向"
     ),
     Channel.PITCH: Meaning(_ANGLE, -90, 90, "PTCH|PITCH(ANGLE|ATT(ITUDE)?)?|俯仰角"),
     Channel.ROLL: Meaning(_ANGLE, -180, 180, "(ROLL|BANK)(ANGLE|ATT(ITUDE)?)?|滚转角"),
@@ -135,20 +157,21 @@ MEANINGS = {
     Channel.MAIN_GEAR: Meaning(
         None,
         *_ANY,
-        "(MAIN)?GEAR(MAIN)?(WOW|ONGROUND|COMPRESSED|SQUAT)?|MLG(WOW|COMPRESSED)?|LDG[LR]|MSQT|WOW(MAIN|MLG)?"
-        "|WEIGHTONWHEELS?|SQUAT(SWITCH)?|AIR(GROUND|GND)|ONGROUND|主起落架",
+        "(MAIN)?GEAR(MAIN)?(WOW|ONGROUND|COMPRESSED|SQUAT)?|MLG(WOW|COMPRESSED)?|LDG(SQT)?[LR]|MSQT|WOW(MAIN|MLG)?"
+        "|WEIGHTONWHEELS?|SQUAT(SWITCH)?|AIR(GROUND|GND)|ON(GROUND|GND)|主起落架",
     ),
     Channel.NOSE_GEAR: Meaning(
-        None, *_ANY, "GEAR(WOW)?N(OSE)?|NOSEGEAR(WOW|ONGROUND|COMPRESSED)?|NLG(WOW)?|LDGNOS|NSQT|WOWN(OSE)?"
+        None, *_ANY, "GEAR(WOW)?N(OSE)?|NOSEGEAR(WOW|ONGROUND|COMPRESSED)?|NLG(WOW)?|LDGNOS|LDGSQTN|NSQT|WOWN(OSE)?"
     ),
+    Channel.GEAR_DOWN: Meaning(None, *_ANY, "LGDN|LDGLOKDW|(LANDING)?GEARS?(DOWN|DN)(LOCK(ED)?)?"),
     Channel.SPOILER: Meaning(
         None,
         *_ANY,
-        "(GROUND|GND)?(SPOILERS?|SPOIL|SPLR|SPEEDBRAKE|SPDBRK)(POS(ITION)?|DEPLOYED|HANDLE)?|扰流板",
+        "(GROUND|GND)?(SPOILERS?|SPOIL|SPLR|SPEEDBRAKE|SPDBRK)(POS(ITION|N)?|DEPLOYED|HANDLE|GNDOUT)?|扰流板",
     ),
     Channel.BRAKE_PRESSURE: Meaning(_PRESSURE, -1e6, 4e7, "(BRAKE|BRK)(PRESS?(URE)?|PRS)?|刹车压力"),
     Channel.REVERSER: Meaning(
-        None, *_ANY, "(ENG(INE)?)?(THRUST|T)?REV(ERSER?)?(DEPLOY(ED)?|DEPL|DPLY|POS(ITION)?)?|反推"
+        None, *_ANY, "(ENG(INE)?|TRDPLD)?(THRUST|T)?REV(ERSER?)?(DEPLOY(ED)?|DEPL|DPLY|POS(ITION)?)?|反推"
     ),
     Channel.N1: Meaning(_PERCENT, 0, 1.3, "(E|ENG(INE)?)?(FAN|FANSPEED)(ACT(UAL)?)?"),
     Channel.FLAP: Meaning(_ANGLE, -5, 65, "(TE)?FLAPS?(POS(ITION)?|ANGLE)?|襟翼"),
@@ -159,14 +182,21 @@ MEANINGS = {
     ),
     Channel.WIND_SPEED: Meaning(_SPEED, 0, 130, "WS|WI?ND?(SPD|SPEED)|风速"),
     Channel.WIND_DIRECTION: Meaning(_ANGLE, -181, 360, "WD|WI?ND?(DR|DIR(ECTION)?)(TRUE)?|风向"),
-    Channel.GLIDE_SLOPE: Meaning(_DDM, -1, 1, "GLS(DEV)?|GSDEV|GLIDE(SLOPE)?(DEV(IATION)?)?"),
-    Channel.LOCALISER: Meaning(_DDM, -1, 1, "LOC(ALI[SZ]ER)?(DEV(IATION)?)?"),
+    Channel.GLIDE_SLOPE: Meaning(_GLIDE_SLOPE, -1, 1, "GLS(DEV)?|GSDEV|GLIDE(SLOPE)?(DEV(IATION)?)?"),
+    Channel.LOCALISER: Meaning(_LOCALISER, -1, 1, "LOC(ALI[SZ]ER)?(DEV(IATION)?)?"),
+    Channel.UTC: Meaning(None, 0, 1e10, "UNIXTIME"),
+    Channel.YEAR: Meaning(None, 0, 2100, "(DATE?|UTC|GMT)?YEAR"),
+    Channel.MONTH: Meaning(None, 1, 12, "(DATE?|UTC|GMT)?MONTH"),
+    Channel.DAY: Meaning(None, 1, 31, "(DATE?|UTC|GMT)?DAY"),
+    Channel.HOUR: Meaning(None, 0, 23, "(TIME)?(UTC|GMT)(H|HRS?|HOURS?)|HOURS?"),
+    Channel.MINUTE: Meaning(None, 0, 59, "(TIME)?(UTC|GMT)(M|MINS?|MINUTES?)|MINUTES?"),
+    Channel.SECOND: Meaning(None, 0, 59, "(TIME)?(UTC|GMT)(S|SECS?|SECONDS?)|SECOND"),
 }  # fmt: skip
 
 # Words that tell one sensor from another, not one quantity from another.
 _SENSOR = re.compile(
     r"L|R|LH|RH|LEFT|RIGHT|INB|OUTB|INBD|OUTBD|C|CA|CAPT|FO|A|B|LA|RA|FT|SYS|ADC|ADS|ADR|IRS|IRU|GPS"
-    r"|FMC|FMS|FCC|ASCB|LGCU|LSP|\d+"
+    r"|FMC|FMS|FCC|ASCB|LGCU|LSP|DGPS|[LR][IMO]B|\d+"
 )
 
 
@@ -179,12 +209,17 @@ def unit_key(unit: str) -> str:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """("GS", "kt") from "GS (kt)" or "GS [kt]"."""
+    if len(heading) > 300:
+        return heading, ""
     match = re.fullmatch(r"(.*?\S)\s*[(\[（]([^()\[\]]*)[)\]）]\s*", heading, re.DOTALL)
     return (match[1], match[2]) if match else (heading, "")
 
 
+@lru_cache(maxsize=1 << 15)
 def recognise(name: str, unit: str) -> tuple[Channel, str] | None:
     """The channel that a name usually means, and its unit, which may end the name ("gs_kt")."""
+    if len(name) > 200:
+        return None
     found = _match(name, unit)
     if found is None and not unit_key(unit):
         for ending in (r"[ _]([^ _]+)", r"[ _]([^ _]+[ _][^ _]+)"):
@@ -197,13 +232,26 @@ def recognise(name: str, unit: str) -> tuple[Channel, str] | None:
 
 
 def _match(name: str, unit: str) -> Channel | None:
-    text = re.sub(r"(?<![A-Z])N1", " FAN ", unicodedata.normalize("NFKC", name).upper())
-    words = re.findall(r"[^\W\d_]+|\d+", text)
+    name = re.sub(r"^a(?=[A-Z]{2}|N1)", "", unicodedata.normalize("NFKC", name))  # AirFASE's "aCAS"
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<![A-Z])N1", " FAN ", name.upper()))
     core = "".join([w for w in words if not _SENSOR.fullmatch(w)] or words[:1])
-    candidates = [channel for channel, m in MEANINGS.items() if re.fullmatch(m.names, core)]
+    if core in ("ALT", "ALTITUDE") and {"GPS", "DGPS"} & set(words):
+        core = "ALTGPS"
+    candidates = _named(core)
+    if not candidates and len(core) > 3 and core.endswith("R"):  # AGS's "IVVR": as recorded
+        candidates = _named(core[:-1])
     # "LONG" is a longitude in degrees and an acceleration in g; "GS" in DDM is no ground speed.
     key = unit_key(unit)
     fitting = [c for c in candidates if key in (MEANINGS[c].units or (key,))]
     if fitting and (key or core != "LONG"):
         return fitting[0]
-    return candidates[-1] if candidates and key not in ("ddm", "dots", "dot") else None
+    return candidates[-1] if candidates and key not in _LOCALISER else None
+
+
+_ALL_NAMES = re.compile("|".join(f"(?:{meaning.names})" for meaning in MEANINGS.values()))
+
+
+def _named(core: str) -> list[Channel]:
+    if not _ALL_NAMES.fullmatch(core):
+        return []
+    return [channel for channel, meaning in MEANINGS.items() if re.fullmatch(meaning.names, core)]

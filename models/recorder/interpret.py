@@ -1,83 +1,172 @@
 """Gives a file's parameters their meaning: a channel, SI units, and no fill values."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from stopmargin.models.plain import Bools, Floats
+from stopmargin.models.recorder import dashlink
 from stopmargin.models.recorder.channels import MEANINGS, Channel, recognise, unit_key
+from stopmargin.models.recorder.contents import Heading, Samples
 from stopmargin.models.recorder.layout import Assignment
-from stopmargin.models.recorder.signals import Contents, Parameter, Recording, Signal
+from stopmargin.models.recorder.signals import NO_SIGNAL, Signal
 
 _POSITION = (Channel.LATITUDE, Channel.LONGITUDE)
+_FILL_VALUES = (-99999, -32768, -32767, -9999, -999.25, -999, 999, 9999, 32767, 65535, 99999)
+_PILOT = re.compile(r"[ _-](FO|CA|CAPT)\d*$", re.IGNORECASE)
+_DOWN = ("DOWN", "DN", "LOCKED", "DOWN LOCK", "DOWN LOCKED", "DWNLCK", "TRUE", "ON", "YES")
+# A step that no aircraft makes between two samples.
+LEAPS = {
+    Channel.LATITUDE: 0.005,
+    Channel.LONGITUDE: 0.01,
+    Channel.PRESSURE_ALTITUDE: 40.0,
+    Channel.ALTITUDE: 40.0,
+    Channel.GROUND_SPEED: 5.0,
+    Channel.AIRSPEED: 8.0,
+    Channel.PITCH: 5.0,
+    Channel.ROLL: 15.0,
+    Channel.MASS: 500.0,
+    Channel.AIR_TEMPERATURE: 5.0,
+    Channel.NORMAL_ACCELERATION: 8.0,
+    Channel.N1: 0.3,
+}
 
 
-@dataclass(frozen=True)
-class Vocabulary:
-    """Assignments come first. A channel that has one takes no parameter by its usual name."""
+@dataclass
+class Sensor:
+    """One parameter as a channel, and what has been seen of it so far."""
 
-    assignments: Mapping[str, Assignment]
-    usual_names: bool = True
+    position: int  # among the file's headings
+    name: str
+    channel: Channel
+    unit: str
+    samples: int = 0
+    valid: int = 0
+    leaps: int = 0
+    low: float = np.inf
+    high: float = -np.inf
+    total: float = 0.0
+    text: str | None = None  # an example, if it holds words where numbers are needed
 
-    def meaning(self, name: str, unit: str) -> tuple[Channel, str] | None:
-        if assigned := self.assignments.get(name):
-            return (assigned.channel, assigned.unit or unit) if assigned.channel else None
-        found = recognise(name, unit) if self.usual_names else None
-        taken = found and any(a.channel is found[0] for a in self.assignments.values())
-        return None if taken else found
-
-
-def interpret(contents: Contents, vocabulary: Vocabulary) -> Recording:
-    channels: dict[Channel, dict[str, Signal]] = {}
-    unusable: dict[Channel, str] = {}
-    for parameter in contents.parameters:
-        meaning = vocabulary.meaning(parameter.name, parameter.unit)
-        if meaning is None:
-            continue
-        channel, unit = meaning
-        converted = _convert(parameter, channel, unit)
-        if isinstance(converted, str):
-            unusable[channel] = f"column {parameter.name!r} {converted}"
-        else:
-            sensors = channels.setdefault(channel, {})
-            name = parameter.name
-            sensors[f"{name} ({len(sensors) + 1})" if name in sensors else name] = converted
-    unusable = {channel: why for channel, why in unusable.items() if channel not in channels}
-    warnings = (*contents.warnings, *unusable.values())
-    return Recording(channels, contents.start, warnings, contents.cut_short, unusable)
-
-
-def _convert(parameter: Parameter, channel: Channel, unit: str) -> Signal | str:
-    """The signal in SI units, or why there is none."""
-    meaning, signal = MEANINGS[channel], parameter.signal
-    if not len(signal):
-        return "is empty"
-    if meaning.units is None:
-        return signal
-    if parameter.words:
-        return f"holds text, such as {parameter.words[0]!r}, where {channel.label} needs numbers"
-    if unit_key(unit) not in meaning.units:
-        fault = (
-            f"has the unit {unit!r}, which is none of {channel.label}" if unit else "has no unit"
+    @property
+    def unit_fault(self) -> str | None:
+        units = MEANINGS[self.channel].units
+        if units is None or unit_key(self.unit) in units:
+            return None
+        stated = f"the unit {self.unit!r}, which is none of {self.channel.label}"
+        return (
+            f"column {self.name!r} has {stated if unit_key(self.unit) else 'no unit'}: state its "
+            "unit in the file or in a layout (docs/layouts.md)"
         )
-        return f"{fault}: state its unit in the file or in a layout (docs/formats.md)"
-    factor, offset = meaning.units[unit_key(unit)]
-    signal = _without_held_samples(signal)
-    with np.errstate(over="ignore"):
-        values = signal.values * factor + offset
-    valid = (values >= meaning.low) & (values <= meaning.high)
-    if channel in _POSITION:
-        valid &= values != 0  # the usual fill value
-    if not valid.any():
-        return f"holds no possible value of {channel.label}: check its unit"
-    return Signal(signal.times[valid], values[valid])
 
+    @property
+    def fault(self) -> str | None:
+        """Why it has given nothing."""
+        if self.valid:
+            return None
+        if not self.samples:
+            return f"column {self.name!r} is empty"
+        if self.text is not None:
+            return f"column {self.name!r} holds text, such as {self.text[:40]!r}, and no numbers"
+        return self.unit_fault or (
+            f"column {self.name!r} holds no possible value of {self.channel.label}: it is dead, "
+            "or its unit is wrong"
+        )
 
-def _without_held_samples(signal: Signal) -> Signal:
-    """Exports that fill every cell repeat a slow parameter's last sample, which would delay it."""
-    changes = np.flatnonzero(np.diff(signal.values)) + 1
-    period = int(np.gcd.reduce(np.diff(changes))) if changes.size > 20 else 1
-    if period == 1:
+    def convert(self, samples: Samples) -> Signal:
+        meaning, signal = MEANINGS[self.channel], samples.signal
+        self.samples += len(signal)
+        values = signal.values
+        if samples.words and self.channel is Channel.GEAR_DOWN:
+            values = np.array([w.upper() in _DOWN for w in samples.words], float)[
+                values.astype(int)
+            ]
+        elif samples.words and meaning.high < np.inf:
+            self.text = samples.words[0]
+            return NO_SIGNAL
+        if self.unit_fault or not len(signal):
+            return NO_SIGNAL
+        filled = _is_fill(values)
+        if meaning.units is not None:
+            factor, offset = meaning.units[unit_key(self.unit)]
+            with np.errstate(over="ignore"):
+                values = values * factor + offset
+            filled |= _is_held(signal.values)
+        valid = (values >= max(meaning.low, -1e12)) & (values <= min(meaning.high, 1e12)) & ~filled
+        if self.channel in _POSITION:
+            valid &= values != 0  # the usual fill value
+            self.samples -= int(((values == 0) | filled).sum()) * bool(valid.any())
+        signal = Signal(signal.times, values).where(valid)
+        self._observe(signal.values)
         return signal
-    fresh = slice(int(changes[0]) % period, None, period)
-    return Signal(signal.times[fresh], signal.values[fresh])
+
+    def _observe(self, values: Floats) -> None:
+        self.valid += values.size
+        self.total += float(values.sum())
+        self.low = min(self.low, float(values.min(initial=np.inf)))
+        self.high = max(self.high, float(values.max(initial=-np.inf)))
+        if self.channel in LEAPS:
+            self.leaps += int((np.abs(np.diff(values)) > 3 * LEAPS[self.channel]).sum())
+
+
+def sensors_among(headings: Sequence[Heading], given: Mapping[str, Assignment]) -> list[Sensor]:
+    """Assignments come first. A channel that has one takes no parameter by its usual name."""
+    nasa = dashlink.is_dashlink(heading.name for heading in headings)
+    names = {name for heading in headings for name in (heading.name, *heading.aliases)}
+    taken = {assignment.channel for name, assignment in given.items() if name in names}
+    sensors, seen = [], set()
+    for position, heading in enumerate(headings):
+        spellings = (heading.name, *heading.aliases)
+        found: tuple[Channel | None, str] | None
+        if assigned := next((given[name] for name in spellings if name in given), None):
+            found = assigned.channel, assigned.unit or heading.unit
+        else:
+            found = _nasa(heading) if nasa else _usual(spellings, heading.unit)
+            found = None if found and found[0] in taken else found
+        if found and found[0]:
+            name = heading.name if heading.name not in seen else f"{heading.name} ({position + 1})"
+            sensors.append(Sensor(position, name, found[0], found[1]))
+            seen.add(name)
+    # Beside PITCH, PITCH_FO is the first officer's stick and no attitude.
+    plain = {sensor.channel for sensor in sensors if not _PILOT.search(sensor.name)}
+    return [
+        s
+        for s in sensors
+        if s.name in given
+        or s.channel not in plain & {Channel.PITCH, Channel.ROLL}
+        or not _PILOT.search(s.name)
+    ]
+
+
+def _usual(spellings: Sequence[str], unit: str) -> tuple[Channel, str] | None:
+    return next(filter(None, (recognise(name, unit) for name in spellings)), None)
+
+
+def _nasa(heading: Heading) -> tuple[Channel, str] | None:
+    known = dashlink.ASSIGNMENTS.get(heading.name)
+    if known is None or known.channel is None:
+        return None
+    stated = unit_key(heading.unit) in (MEANINGS[known.channel].units or ()) and heading.unit
+    return known.channel, stated or known.unit or ""
+
+
+def _is_fill(values: Floats) -> Bools:
+    """999 ft is a height if the aircraft flies through it, and a fill value if it leaps there."""
+    suspect = (np.abs(values) >= 999) & np.isin(values, _FILL_VALUES)
+    if suspect.any() and not suspect.all():
+        others = np.flatnonzero(~suspect)
+        nearest = others[np.minimum(others.searchsorted(np.flatnonzero(suspect)), others.size - 1)]
+        suspect[suspect] = np.abs(values[nearest] - values[suspect]) > 0.1 * np.abs(values[suspect])
+    return np.asarray(suspect)
+
+
+def _is_held(values: Floats) -> Bools:
+    """Exports that fill every cell repeat a slow parameter's last sample, which would delay it."""
+    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+    period = int(np.gcd.reduce(np.diff(changes))) if changes.size > 20 else 1
+    held = np.full(values.size, period > 1)
+    if period > 1:
+        held[int(changes[0]) % period :: period] = False
+    return held

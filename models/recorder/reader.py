@@ -1,58 +1,89 @@
-"""Tells what a file is from its content, never from its name, and reads it."""
+"""A file's channels, piece by piece."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
-from stopmargin.models import tables
 from stopmargin.models.errors import InputError
-from stopmargin.models.recorder import dashlink
-from stopmargin.models.recorder.arinc717 import read_arinc717
-from stopmargin.models.recorder.exports import read_table
-from stopmargin.models.recorder.interpret import Vocabulary, interpret
+from stopmargin.models.recorder.channels import Channel
+from stopmargin.models.recorder.contents import Contents, Heading
+from stopmargin.models.recorder.forms import open_contents
+from stopmargin.models.recorder.interpret import LEAPS, Sensor, sensors_among
 from stopmargin.models.recorder.layout import Layout
-from stopmargin.models.recorder.signals import Contents, Recording
-from stopmargin.models.recorder.sync717 import synchronise
-
-_MAT, _PARQUET = b"MATLAB", b"PAR1"
+from stopmargin.models.recorder.signals import Recording, Signal
+from stopmargin.models.units import GRAVITY
 
 
-def read_recording(path: Path, layout: Layout | None = None) -> Recording:
-    """The channels of a file. An `InputError` says why not, without naming the file."""
-    layout = layout or Layout()
-    vocabulary = Vocabulary(layout.assignments)
-    if _head(path).startswith((_MAT, _PARQUET)):
-        vocabulary = Vocabulary({**dashlink.ASSIGNMENTS, **layout.assignments}, usual_names=False)
-    contents = read_contents(path, layout, lambda *name: vocabulary.meaning(*name) is not None)
-    return interpret(contents, vocabulary)
+class Reading:
+    """Its properties describe the pieces that have been read so far."""
+
+    def __init__(self, contents: Contents, layout: Layout) -> None:
+        self.contents, self._layout = contents, layout
+        self.sensors = sensors_among(contents.headings, layout.assignments)
+
+    def pieces(self) -> Iterator[Recording]:
+        if self.contents.needs:
+            raise InputError(self.contents.needs)
+        for piece in self.contents.read([sensor.position for sensor in self.sensors]):
+            channels: dict[Channel, dict[str, Signal]] = {}
+            for sensor, samples in zip(self.sensors, piece.samples, strict=True):
+                if len(signal := sensor.convert(samples)):
+                    channels.setdefault(sensor.channel, {})[sensor.name] = signal
+            if len(piece.utc):
+                channels[Channel.UTC] = {"time": piece.utc}
+            yield Recording(channels, self.unusable)
+
+    @property
+    def unusable(self) -> dict[Channel, str]:
+        """The channels that are recorded but have given nothing, and why."""
+        alive = {sensor.channel for sensor in self.sensors if sensor.valid}
+        faults = {
+            s.channel: s.fault or "" for s in reversed(self.sensors) if s.channel not in alive
+        }
+        if self.contents.framed:
+            names = list(self._layout.unreadable)
+            for lost in sensors_among([Heading(name) for name in names], self._layout.assignments):
+                if lost.channel not in alive:
+                    why = self._layout.unreadable[names[lost.position]]
+                    faults[lost.channel] = f"the layout's {lost.name} cannot be read: {why}"
+        return faults
+
+    @property
+    def misfit(self) -> str | None:
+        """Why the layout seems to be another recorder's, though its frames are of this size."""
+        if not self.contents.framed:
+            return None
+        verdicts = {
+            s.name: verdict for s in self.sensors if (verdict := _makes_sense(s)) is not None
+        }
+        if self.contents.notes.counter_counts is not None:
+            verdicts["the frame counter"] = self.contents.notes.counter_counts
+        senseless = [name for name, verdict in verdicts.items() if not verdict]
+        if len(senseless) < max(2, 0.4 * len(verdicts)):
+            return None
+        return (
+            f"the layout does not fit: read by it, {', '.join(senseless[:6])} make no sense. Give "
+            "this recorder's layout with --layout."
+        )
 
 
-def read_contents(path: Path, layout: Layout, wanted: Callable[[str, str], bool]) -> Contents:
-    """The parameters for whose name and unit `wanted` is true, as the file holds them."""
-    head = _head(path)
-    if not head:
-        raise InputError("it is empty. Download it from the recorder again.")
-    if head.startswith(_MAT):
-        return dashlink.read_mat(path, wanted)
-    if head.startswith(_PARQUET):
-        return dashlink.read_parquet(path, wanted)
-    # Padding before a recording can pass for text, but a table has lines.
-    if tables.encoding_of(head) and (b"\n" in head or b"\r" in head or len(set(head)) > 4):
-        with path.open("rb") as file:
-            rows = tables.Rows(file)
-            contents = read_table(rows, "text export", layout, wanted)
-        return replace(contents, cut_short=rows.cut_short)
-    data = np.asarray(np.memmap(path, dtype=np.uint8, mode="r"))
-    if subframes := synchronise(data):
-        return read_arinc717(data, subframes, layout, wanted)
-    raise InputError(
-        "it is no ARINC 717 recording, DASHlink flight or CSV export. Remove it from the batch, "
-        "or export the flight as CSV."
-    )
+def _makes_sense(sensor: Sensor) -> bool | None:
+    """None where there is no telling, as for a constant."""
+    if sensor.channel not in LEAPS or sensor.samples < 8 or sensor.unit_fault:
+        return None
+    if sensor.channel is Channel.NORMAL_ACCELERATION:  # about 1 g, or 0 g with gravity taken out
+        mean = sensor.total / max(sensor.valid, 1) / GRAVITY
+        if not (0.8 < mean < 1.2 or (abs(mean) < 0.2 and sensor.high > sensor.low)):
+            return False
+    if sensor.valid and sensor.high == sensor.low:
+        return None
+    if not sensor.valid:
+        return None if sensor.channel in (Channel.LATITUDE, Channel.LONGITUDE) else False
+    return sensor.valid > 0.5 * sensor.samples and sensor.leaps < 0.1 * sensor.valid
 
 
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(64 * 1024)
+@contextmanager
+def open_reading(path: Path, layout: Layout | None = None) -> Iterator[Reading]:
+    """An `InputError` says why a file cannot be read, without naming it."""
+    with open_contents(path, layout := layout or Layout()) as contents:
+        yield Reading(contents, layout)

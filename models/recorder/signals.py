@@ -1,8 +1,7 @@
-"""Time series: as a file holds them, and as channels with a meaning."""
+"""Time series with a meaning."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 
 import numpy as np
 
@@ -19,6 +18,25 @@ class Signal:
 
     def __len__(self) -> int:
         return self.times.size
+
+    @classmethod
+    def joined(cls, parts: Sequence["Signal"]) -> "Signal":
+        if len(parts) == 1:
+            return parts[0]
+        none = np.empty(0)
+        return cls(
+            np.concatenate([none, *(part.times for part in parts)]),
+            np.concatenate([none, *(part.values for part in parts)]),
+        )
+
+    @property
+    def moves(self) -> bool:
+        return len(self) > 0 and bool(np.ptp(self.values) > 0)
+
+    @property
+    def period(self) -> float:
+        """The usual time between samples."""
+        return float(np.median(np.diff(self.times[:500]))) if len(self) > 1 else np.inf
 
     def where(self, keep: Bools) -> "Signal":
         return Signal(self.times[keep], self.values[keep])
@@ -37,25 +55,7 @@ class Signal:
         return np.where(self.times[after] - self.times[before] <= max_gap, values, np.nan)
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """A recorded quantity under the file's own name and unit."""
-
-    name: str
-    unit: str
-    signal: Signal
-    words: tuple[str, ...] = ()  # for text, what the values 0, 1, 2 ... stand for
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What a file holds, before any meaning is given to it."""
-
-    form: str
-    parameters: tuple[Parameter, ...]
-    start: datetime | None = None  # UTC
-    warnings: tuple[str, ...] = ()
-    cut_short: bool = False  # it ends in the middle of a row or subframe
+NO_SIGNAL = Signal(np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -63,28 +63,47 @@ class Recording:
     """Channels in SI units, angles in degrees. A channel may have several sensors, by name."""
 
     channels: Mapping[Channel, Mapping[str, Signal]]
-    start: datetime | None = None
-    warnings: tuple[str, ...] = ()
-    cut_short: bool = False
-    unusable: Mapping[Channel, str] = field(default_factory=dict)  # recorded, but not here, and why
+    unusable: Mapping[Channel, str] = field(default_factory=dict)  # recorded but absent, and why
+
+    @classmethod
+    def joined(cls, parts: Sequence["Recording"]) -> "Recording":
+        found: dict[Channel, dict[str, list[Signal]]] = {}
+        for part in parts:
+            for channel, sensors in part.channels.items():
+                for name, signal in sensors.items():
+                    found.setdefault(channel, {}).setdefault(name, []).append(signal)
+        return cls(
+            {
+                c: {name: Signal.joined(s) for name, s in named.items()}
+                for c, named in found.items()
+            },
+            {c: why for part in parts for c, why in part.unusable.items() if c not in found},
+        )
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        signals = [s for sensors in self.channels.values() for s in sensors.values() if len(s)]
+        if not signals:
+            return None
+        return min(float(s.times[0]) for s in signals), max(float(s.times[-1]) for s in signals)
 
     def sensors(self, channel: Channel) -> list[Signal]:
         return list(self.channels.get(channel, {}).values())
 
-    def best(self, channel: Channel) -> Signal:
-        """The sensor with the most samples among those that move; empty if there is none."""
-        return max(
-            self.sensors(channel),
-            key=lambda s: (len(s) > 0 and np.ptp(s.values) > 0, len(s)),
-            default=Signal(np.empty(0), np.empty(0)),
-        )
+    def best(self, *channels: Channel) -> Signal:
+        """The sensor with the most samples among those that move, of the first channel that has
+        such a one. Empty if there is no sensor at all.
+        """
+        ranked = [
+            ((signal.moves, -rank, len(signal)), signal)
+            for rank, channel in enumerate(channels)
+            for signal in self.sensors(channel)
+        ]
+        return max(ranked, key=lambda pair: pair[0])[1] if ranked else NO_SIGNAL
 
     def between(self, start: float, end: float) -> "Recording":
         channels = {
-            channel: {
-                name: part for name, s in sensors.items() if len(part := s.between(start, end))
-            }
+            channel: {n: part for n, s in sensors.items() if len(part := s.between(start, end))}
             for channel, sensors in self.channels.items()
         }
-        present = {channel: sensors for channel, sensors in channels.items() if sensors}
-        return Recording(present, self.start, unusable=self.unusable)
+        return Recording({c: sensors for c, sensors in channels.items() if sensors}, self.unusable)

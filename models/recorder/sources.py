@@ -1,11 +1,13 @@
 """The files behind a list of paths: folders are walked and archives opened."""
 
 import gzip
+import lzma
 import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -19,7 +21,16 @@ MAX_MEMBERS = 200_000
 # Recordings pack about 10 to 1, and idle ones 100 to 1; an archive made to explode, far more.
 MAX_EXPANSION, FREE_EXPANSION_BYTES = 500, GIB // 4
 _CLUTTER = {"__macosx", "thumbs.db", "desktop.ini"}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
+_WIRELESS = {"eoflocat.qar", "message.dat"}
+ARCHIVE_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    ValueError,
+    NotImplementedError,
+)
 
 
 @dataclass(frozen=True)
@@ -30,28 +41,71 @@ class Source:
     path: Path | None
     problem: str | None = None
 
+    @contextmanager
+    def named(self) -> Iterator[Path]:
+        """Its path. An `InputError` inside gets its name."""
+        try:
+            if self.path is None or self.problem:
+                raise InputError(self.problem)
+            yield self.path
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
-def walk(paths: Iterable[Path]) -> Iterator[Source]:
+
+def sources(paths: Iterable[Path]) -> Generator[Source, None, None]:
     for path in paths:
-        if not path.is_dir():
-            yield from _file(path, str(path))
+        nothing = True
+        for source in _walk(path):
+            nothing = False
+            yield source
+        if nothing:
+            yield Source(
+                _printable(str(path)), None, "it is a folder with no file in it. Check the path."
+            )
+
+
+def _walk(path: Path) -> Iterator[Source]:
+    if not path.is_dir():
+        yield from _file(path, str(path))
+        return
+    faults: list[OSError] = []
+    seen = set()
+    for folder, folders, files in os.walk(path, onerror=faults.append, followlinks=True):
+        if (real := os.path.realpath(folder)) in seen:
+            folders.clear()
             continue
-        faults: list[OSError] = []
-        seen = set()
-        for folder, folders, files in os.walk(path, onerror=faults.append, followlinks=True):
-            if (real := os.path.realpath(folder)) in seen:
-                folders.clear()
+        seen.add(real)
+        folders[:] = sorted(f for f in folders if not _is_clutter(f))
+        for name in sorted(set(files) - _beside_the_recording(files)):
+            if _is_clutter(name):
                 continue
-            seen.add(real)
-            folders[:] = sorted(f for f in folders if not _is_clutter(f))
-            for name in sorted(f for f in files if not _is_clutter(f)):
-                yield from _file(Path(folder, name), str(Path(folder, name)))
-        for fault in faults:
-            yield Source(_printable(str(fault.filename)), None, _unreadable(fault))
+            yield from _file(Path(folder, name), str(Path(folder, name)))
+    for fault in faults:
+        yield Source(_printable(str(fault.filename)), None, _unreadable(fault))
 
 
 def _is_clutter(name: str) -> bool:
     return name.lower() in _CLUTTER or (name.startswith((".", "~$")) and name != "..")
+
+
+def _beside_the_recording(names: Iterable[str]) -> set[str]:
+    """A wireless QAR sends raw.dat together with its own logs, which hold no flight data."""
+    paths = {name: PurePosixPath(name.lower()) for name in names}
+    folders = {path.parent for path in paths.values() if path.name == "raw.dat"}
+    return {
+        name
+        for name, path in paths.items()
+        if path.parent in folders
+        and (path.name in _WIRELESS or path.suffix in (".log", ".tag", ".xml"))
+    }
+
+
+def is_workbook(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "xl/workbook.xml" in archive.namelist()
+    except ARCHIVE_DAMAGE:
+        return False
 
 
 def _printable(name: str) -> str:
@@ -86,7 +140,7 @@ class _Unpacker:
     def open(self, path: Path, name: str, depth: int) -> Iterator[Source]:
         with path.open("rb") as file:
             magic = file.read(4)
-        zipped = magic in (b"PK\x03\x04", b"PK\x05\x06")
+        zipped = magic in (b"PK\x03\x04", b"PK\x05\x06") and not is_workbook(path)
         if not zipped and not magic.startswith(b"\x1f\x8b\x08"):
             too_big = path.stat().st_size > MAX_FILE_BYTES
             yield Source(name, None, _TOO_BIG) if too_big else Source(name, path)
@@ -101,17 +155,19 @@ class _Unpacker:
                     yield from self._member(packed, name, depth)
         except InputError as error:
             yield Source(name, None, str(error))
-        except _DAMAGE as error:
+        except ARCHIVE_DAMAGE as error:
             yield Source(
                 name, path, f"it is a truncated or damaged archive ({error}). Copy it again."
             )
 
     def _zip(self, path: Path, name: str, depth: int) -> Iterator[Source]:
         with zipfile.ZipFile(path) as archive:
+            logs = _beside_the_recording(archive.namelist())
             members = [
                 m
                 for m in archive.infolist()
-                if not m.is_dir() and not any(map(_is_clutter, PurePosixPath(m.filename).parts))
+                if not (m.filename.endswith("/") or m.filename in logs)
+                and not any(map(_is_clutter, PurePosixPath(m.filename).parts))
             ]
             self._members += len(members)
             if not members:
@@ -137,7 +193,7 @@ class _Unpacker:
                 yield from self._member(packed, name, depth)
         except InputError:
             raise
-        except _DAMAGE as error:
+        except ARCHIVE_DAMAGE as error:
             yield Source(name, None, f"it cannot be unpacked ({error}). Pack it again as a zip.")
 
     def _member(self, packed: IO[bytes] | gzip.GzipFile, name: str, depth: int) -> Iterator[Source]:

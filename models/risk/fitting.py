@@ -1,12 +1,13 @@
 """The model of one group (a fleet on a runway end), fitted to the fleet's landings."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 
 from stopmargin.models.plain import Floats
+from stopmargin.models.risk.climate import Climate, applied, note_on
 from stopmargin.models.risk.incident import Columns, Incident, Learned, Sample, Scenarios, Setting
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.uq.chains import LimitState
@@ -58,8 +59,10 @@ def fit_group(
     own: Sample,
     others: Sequence[Sample],
     rng: np.random.Generator,
+    climate: Climate | None = None,
 ) -> GroupModel:
     """`others` are the same fleet's landings on other runway ends."""
+    setting = replace(setting, assumptions=applied(climate, setting.assumptions))
     priors = incident.priors(setting)
     observed = [incident.observe(sample, setting.aircraft) for sample in (own, *others)]
     tables = [np.array([columns[name] for name in priors]) for columns in observed]
@@ -85,7 +88,11 @@ def fit_group(
         learned,
         incident.scenarios(setting, learned, small),
         {name: Distribution.of(values) for name, values in predicted.items()},
-        (*_notes(len(own), evidence, rows, setting.aircraft.designator), *learned.notes),
+        (
+            *_notes(len(own), evidence, rows, setting.aircraft.designator),
+            *learned.notes,
+            *map(note_on, filter(None, [climate])),
+        ),
     )
 
 

@@ -59,7 +59,9 @@ class Overrun:
     ) -> Learned:
         runway, notes = setting.runway, []
         facts = {
-            "mass_recorded": float(overrun_inputs.recorded(fleet, "mass_kg").size > 0),
+            "mass_recorded": float(
+                any(np.isfinite(overrun_inputs.recorded_mass(s)).any() for s in fleet)
+            ),
             "reverse_unused": overrun_inputs.unused_share(own, fleet, "reversers_used"),
             "spoilers_unused": overrun_inputs.unused_share(own, fleet, "spoilers_used"),
             "required_distance_scale": 1.0,
@@ -69,6 +71,11 @@ class Overrun:
             notes.append("no landing shows the spoilers out: the channel is taken to be dead")
         if facts["reverse_unused"] == 1 and setting.aircraft.reversers:
             notes.append("no landing shows reverse thrust, so none is credited")
+        if misfits := int((own.measurements["fits_aircraft_type"] == 0).sum()):
+            notes.append(
+                f"{misfits} of its landings do not fit the {setting.aircraft.designator}, so this "
+                "figure may be far out; check the fleet's type"
+            )
         if runway.slope is None:
             notes.append("the runway's slope is unknown and taken as level")
         if runway.elevation_m is None:

@@ -21,6 +21,8 @@ MEASUREMENTS = (
     "headwind_mps",
     "air_density_kg_m3",
     "mass_kg",
+    "mass_estimated",
+    "fits_aircraft_type",
     "roll_out_s",
     "spoilers_used",
     "spoiler_delay_s",
@@ -81,13 +83,19 @@ def standard_density(elevation_m: float | None) -> float:
     return atmosphere.density(elevation_m or 0.0)
 
 
+def recorded_mass(sample: Sample) -> Floats:
+    """An estimate comes from the speed, and is too smooth to stand for the spread of masses."""
+    m = sample.measurements
+    return np.where(m["mass_estimated"] == 1, np.nan, m["mass_kg"])
+
+
 def observe(sample: Sample, aircraft: Aircraft) -> Columns:
     """Density is relative to the field's standard, and speed to V_REF, so that runways compare.
 
     The speed comes from ground speed and wind, so that the model starts at the recorded ground
     speed whatever the error of the airspeed or of the type's V_REF.
     """
-    m = sample.measurements
+    m = {**sample.measurements, "mass_kg": recorded_mass(sample)}
     standard = standard_density(sample.runway.elevation_m)
     density = np.nan_to_num(m["air_density_kg_m3"], nan=standard)
     to_calibrated = np.sqrt(density / SEA_LEVEL_DENSITY)

@@ -77,5 +77,7 @@ def _total(blank: Result, parts: list[Finished], options: Options) -> Result:
             )
         if any(note not in notes for part in parts for note in part.result.notes) and not few:
             notes.append("see the notes on its runways")
-    details: dict[str, Any] = {"assumptions": plain.dump(parts[0].assumptions)}
+    each = [plain.dump(part.assumptions) for part in parts]  # weather differs between airports
+    shared = {k: v if all(other[k] == v for other in each) else None for k, v in each[0].items()}
+    details: dict[str, Any] = {"assumptions": shared}
     return state(total_risk(risks), replace(blank, notes=tuple(notes)), options, details)

@@ -14,6 +14,7 @@ class Lock(IntEnum):
     RUNWAYS = 2
     JOB = 3
     RUN = 4
+    FLEET = 5
 
     def key(self, number: int = 0) -> int:
         return self << 56 | number

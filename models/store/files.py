@@ -103,6 +103,12 @@ def by_ids(db: sa.Connection, ids: Collection[int]) -> list[StoredFile]:
     return [StoredFile(*row) for row in rows]
 
 
-def mark_read(db: sa.Connection, file_id: int, remarks: Collection[str]) -> None:
+def of_fleet(db: sa.Connection, fleet_id: int) -> list[int]:
+    return list(db.scalars(sa.select(files.c.id).filter_by(fleet_id=fleet_id).order_by(files.c.id)))
+
+
+def mark_read(
+    db: sa.Connection, file_id: int, layout_id: int | None, remarks: Collection[str]
+) -> None:
     this = files.update().where(files.c.id == file_id)
-    db.execute(this.values(state="read", problem=None, remarks=list(remarks)))
+    db.execute(this.values(state="read", problem=None, layout_id=layout_id, remarks=list(remarks)))

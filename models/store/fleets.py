@@ -69,7 +69,8 @@ def declare(db: sa.Connection, operator: str, name: str, aircraft: AircraftType 
     if aircraft.designator != fleet.aircraft.designator and db.scalar(sa.select(flown)):
         raise InputError(
             f"fleet {name!r} flies the {fleet.aircraft.designator}, not the {aircraft.designator}. "
-            "A fleet has one type: give these files a fleet of their own."
+            "A fleet has one type: give these files a fleet of their own, or correct the type "
+            "with `stopmargin reprocess --aircraft`."
         )
     return set_aircraft(db, fleet, aircraft)
 
@@ -80,12 +81,15 @@ def set_aircraft(db: sa.Connection, fleet: Fleet, aircraft: AircraftType) -> Fle
     return by_id(db, fleet.id)
 
 
-def set_layout(db: sa.Connection, fleet: Fleet, name: str, content: bytes) -> Fleet:
+def keep_layout(db: sa.Connection, name: str, content: bytes) -> int:
     digest = hashlib.sha256(content).hexdigest()
     new = insert(layouts).values(sha256=digest, name=name, content=content)
     db.execute(new.on_conflict_do_nothing())
-    stored = sa.select(layouts.c.id).where(layouts.c.sha256 == digest).scalar_subquery()
-    db.execute(fleets.update().where(fleets.c.id == fleet.id).values(layout_id=stored))
+    return int(db.execute(sa.select(layouts.c.id).filter_by(sha256=digest)).scalar_one())
+
+
+def set_layout(db: sa.Connection, fleet: Fleet, layout_id: int) -> Fleet:
+    db.execute(fleets.update().where(fleets.c.id == fleet.id).values(layout_id=layout_id))
     return by_id(db, fleet.id)
 
 

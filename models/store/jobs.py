@@ -94,6 +94,6 @@ def perform(db: sa.Connection, job_id: int, work: Callable[[sa.Connection, Job],
             problem = str(failure).replace("\0", "").encode(errors="replace").decode()
             db.execute(this.values(state="failed", problem=problem))
             if row.kind == Kind.READ:
-                file = files.update().where(files.c.id == row.file_id)
+                file = files.update().where(files.c.id == row.file_id, files.c.state != "read")
                 db.execute(file.values(state="set_aside", problem=problem))
         db.commit()

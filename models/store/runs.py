@@ -11,11 +11,12 @@ from stopmargin.models import plain
 from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.climate import Climate, climate_of
 from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incident import Incident, Sample
 from stopmargin.models.risk.results import Result
 from stopmargin.models.risk.work import Options
-from stopmargin.models.store import arrays
+from stopmargin.models.store import arrays, weather
 from stopmargin.models.store.database import Lock, leased
 from stopmargin.models.store.fleets import Fleet
 from stopmargin.models.store.runways import ends_by_id
@@ -47,6 +48,7 @@ class Snapshot:
     aircraft: Aircraft
     assumptions: Assumptions
     samples: dict[int, Sample]  # by runway end
+    climates: dict[str, Climate]  # by airport
 
 
 def start(db: sa.Connection, options: Options) -> int:
@@ -71,7 +73,9 @@ def freeze(
     query = (
         sa.select(landings.c.id, landings.c.runway_end_id, landings.c.measurements)
         .join(files)
-        .where(files.c.fleet_id == fleet.id, landings.c.runway_end_id.is_not(None))
+        .where(
+            files.c.fleet_id == fleet.id, landings.c.runway_end_id.is_not(None), landings.c.counted
+        )
         .order_by(files.c.sha256, landings.c.touchdown_s)
     )
     rows = db.execute(query.execution_options(yield_per=5000))
@@ -87,12 +91,15 @@ def freeze(
     ends = sorted(
         ends_by_id(db, count_of).values(), key=lambda e: (e.airport, e.name, e.course_deg)
     )
+    airports = dict.fromkeys(end.airport for end in ends)
+    climates = {a: climate_of(weather.hours_by_condition(db, a), assumptions) for a in airports}
     frozen = snapshots.insert().values(
         run_id=run_id,
         fleet_id=fleet.id,
         aircraft=plain.dump(fleet.aircraft),
         assumptions=plain.dump(assumptions),
         runways=[plain.dump(end) for end in ends],
+        weather={airport: plain.dump(climate) for airport, climate in climates.items() if climate},
         landings=arrays.pack(columns),
     )
     snapshot_id = db.execute(frozen.returning(snapshots.c.id)).scalar_one()
@@ -129,7 +136,10 @@ def snapshot(db: sa.Connection, snapshot_id: int) -> Snapshot:
         measurements = {name: values[here] for name, values in columns.items()}
         samples[end["id"]] = Sample(plain.load(RunwayEnd, end), measurements)
     return Snapshot(
-        plain.load(Aircraft, row.aircraft), plain.load(Assumptions, row.assumptions), samples
+        plain.load(Aircraft, row.aircraft),
+        plain.load(Assumptions, row.assumptions),
+        samples,
+        plain.load(dict[str, Climate], row.weather),
     )
 
 

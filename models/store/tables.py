@@ -79,6 +79,10 @@ runway_ends = _table(
     Column("elevation_m", Double),
     Column("slope", Double),
     _required("closed", Boolean),
+    # The columns above are in force. Where they have been amended, these say how they came about.
+    Column("listed", JSON(none_as_null=True)),
+    Column("declared", JSON(none_as_null=True)),
+    Column("corrected", JSON(none_as_null=True)),
     sa.Index("ix_runway_ends_position", "latitude_deg", "longitude_deg"),
 )
 
@@ -87,13 +91,41 @@ landings = _table(
     _reference("file_id", "files", owned=True),
     _reference("runway_end_id", "runway_ends", nullable=True),
     _required("touchdown_s", Double),
-    Column("time", Moment),
+    _required("touchdown_sd_s", Double),
+    Column("time", Moment, index=True),
     _required("cue", Text),
     _required("measurements", JSON),
     _required("reasons", JSON),
     _required("warnings", JSON),
     _required("method_version", Integer),
     _required("series", LargeBinary),
+    # Copies of one landing in several files share an identity, and one of them is counted.
+    Column("identity", BigInteger, index=True),
+    _required("counted", Boolean, "true"),
+    Column("latitude_deg", Double),
+    Column("ground_speed_mps", Double),
+    _required("likeness", LargeBinary),
+    sa.Index("ix_landings_alike", "latitude_deg", "ground_speed_mps"),
+)
+
+flights = _table(
+    "flights",
+    _reference("file_id", "files", owned=True),
+    _reference("landing_id", "landings", nullable=True, owned=True),
+    _reference("departure_end_id", "runway_ends", nullable=True),
+    Column("departure_airport", Text),
+    _required("document", JSON),
+)
+
+weather_reports = sa.Table(
+    "weather_reports",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("time", Moment, primary_key=True),
+    _required("text", Text),
+    Column("condition_code", Integer),
+    _required("condition_reported", Boolean),  # else inferred from the weather
+    _required("observed", JSON),
 )
 
 runs = _table(
@@ -113,6 +145,7 @@ snapshots = _table(
     _required("aircraft", JSON),
     _required("assumptions", JSON),
     _required("runways", JSON),
+    _required("weather", JSON),  # by airport
     _required("landings", LargeBinary),
 )
 

@@ -40,7 +40,7 @@ NETWORK = {
 
 
 def runway_end(airport: str, name: str) -> RunwayEnd:
-    return next(e for e in packaged_runways().ends if e.airport == airport and e.name == name)
+    return next(e for e in packaged_runways() if e.airport == airport and e.name == name)
 
 
 def _arrival(

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.recorder.layout import Layout
-from stopmargin.models.recorder.sync717 import SYNC_WORDS
 
 RATE_HZ = 16
 Traces = Mapping[str, Floats]  # by parameter, in the layout's units, at RATE_HZ
@@ -22,16 +21,17 @@ def record(traces: Traces, layout: Layout) -> NDArray[np.uint16]:
     clock = np.arange(len(traces["GS"])) / RATE_HZ
     frames = clock.size // (4 * RATE_HZ)
     words = np.zeros((frames, 4, rate), dtype=np.uint16)
-    words[:, :, 0] = SYNC_WORDS
+    words[:, :, 0] = layout.sync_words
     for definition in layout.definitions:
-        offset, scale = definition.polynomial
-        trace, circular = traces[definition.name], definition.name in _CIRCULAR
+        name, conversion = definition.heading.name, definition.conversion
+        offset, one = conversion.apply(np.zeros(2), np.arange(2), 12).signal.values
+        trace, circular, scale = traces[name], name in _CIRCULAR, one - offset
         trace = np.unwrap(trace, period=360) if circular else trace
         for parts in definition.samples:
             times = 4.0 * np.arange(frames) + parts[0].subframe - 1 + (parts[0].word - 1) / rate
             raw = np.rint((np.interp(times, clock, trace) - offset) / scale).astype(np.int64)
             span = 1 << sum(part.width for part in parts)
-            least = -span // 2 if definition.signed else 0
+            least = -span // 2 if conversion.coding == "signed" else 0
             raw = raw % span if circular else np.clip(raw, least, least + span - 1)
             for part in parts:
                 bits = (raw & ((1 << part.width) - 1)) << (part.low - 1)

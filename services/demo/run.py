@@ -6,7 +6,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from stopmargin.models.recorder.layout_toml import parse_layout
+from stopmargin.models.recorder.layout_files import parse_layout
 from stopmargin.models.recorder.sources import Source
 from stopmargin.models.store.fleets import AircraftType, Fleet
 from stopmargin.services import console

@@ -1,22 +1,26 @@
 """Simulated flights with known truth, in the forms that users bring."""
 
+from collections import namedtuple
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from stopmargin.models.flight.analysis import analyse
+from stopmargin.models.flight.analysis import Analysis
 from stopmargin.models.physics.aircraft import load_aircraft
-from stopmargin.models.recorder.layout_toml import parse_layout
-from stopmargin.models.recorder.reader import read_recording
+from stopmargin.models.recorder.layout_files import parse_layout
+from stopmargin.models.recorder.reader import open_reading
 from stopmargin.services.demo.airline import runway_end
 from stopmargin.services.demo.flights import Arrival, arrive, joined
 from stopmargin.services.demo.recorder import LAYOUT_FILE, RATE_HZ, record
 
 LAYOUT = parse_layout(LAYOUT_FILE.read_bytes(), "layout")
-UNITS = {definition.name: definition.unit for definition in LAYOUT.definitions}
+UNITS = {definition.heading.name: definition.heading.unit for definition in LAYOUT.definitions}
 A320 = load_aircraft("A320")
 HAMBURG = runway_end("EDDH", "23")
 START = datetime(2025, 6, 25, 10, 30, tzinfo=UTC)
+
+
+Findings = namedtuple("Findings", "landings flights remarks")
 
 
 def arrival(**changes):
@@ -73,4 +77,12 @@ def without(traces, *prefixes):
 def findings(folder, content, layout=None, runways=(HAMBURG,), aircraft=A320):
     path = folder / "flight"
     path.write_bytes(content)
-    return analyse(read_recording(path, layout), aircraft, lambda *_: runways)
+    with open_reading(path, layout) as reading:
+        analysis = Analysis(reading, aircraft, lambda *_: runways)
+        return Findings(list(analysis.landings()), analysis.flights, analysis.remarks)
+
+
+def landing(folder, content, **options):
+    """The only one."""
+    [one] = findings(folder, content, **options).landings
+    return one

@@ -28,6 +28,9 @@ def test_the_five_real_landings(stopmargin, shared):
         assert window[0] <= one["touchdown_s"] <= window[1]
         rolled = one["distance_to_80kt_m"] - one["touchdown_distance_m"]
         assert rolled == pytest.approx(float(truth["first_gear_contact_to_80kt_m"]), abs=20)
+        assert abs(one["touchdown_lateral_m"]) < 8  # though the position is up to 79 m out
+        assert one["mass_estimated"] is True
+        assert one["bounces"] == name.endswith(".mat")
         assert one["reverser_delay_s"] is None
         assert one["reasons"]["reverser_delay_s"] == "reverser is not recorded"
     results = stopmargin.json("results")
@@ -49,7 +52,10 @@ def test_the_600_simulated_landings(stopmargin, shared):
         assert (found[name]["airport"], found[name]["runway"]) == (row["airport"], row["runway"])
     limits = {
         "touchdown_distance_m": 8,
+        "touchdown_lateral_m": 1.5,
         "distance_to_80kt_m": 25,
+        "touchdown_sink_mps": 0.35,
+        "touchdown_crab_deg": 0.3,
         "touchdown_ground_speed_mps": 0.5,
         "headwind_mps": 0.5,
         "mass_kg": 100,
@@ -58,6 +64,12 @@ def test_the_600_simulated_landings(stopmargin, shared):
     for key, limit in limits.items():
         errors = [found[name][key] - float(row[key]) for name, row in truth.items()]
         assert np.sqrt(np.mean(np.square(errors))) <= limit, key
+    for key in ("touchdown_distance", "touchdown_lateral"):
+        within = [
+            abs(found[n][f"{key}_m"] - float(row[f"{key}_m"])) < 2 * found[n][f"{key}_sd_m"]
+            for n, row in truth.items()
+        ]
+        assert np.mean(within) > 0.9
 
     results = {(r["airport"], r["runway"]): r for r in stopmargin.json("results")}
     assert results["EDDM", "08R"]["credible_interval"][1] < results["KMDW", "31R"]["probability"]
@@ -68,3 +80,46 @@ def test_the_600_simulated_landings(stopmargin, shared):
         observed = np.quantile([float(r["distance_to_80kt_m"]) for r in here], [0.5, 0.9])
         predicted = [result["distance_to_80kt_m"][q] for q in ("0.5", "0.9")]
         assert predicted == pytest.approx(observed, rel=0.1)
+
+
+def test_garmin_logs_and_ntsb_tables(stopmargin, shared):
+    done = stopmargin.ingest(shared / "data/exports")
+    assert "log_220416_161856_LFQA.csv: no landing: it never leaves the ground" in done.stderr
+    landings = stopmargin.json("landings")
+    # When the GPS altitude in the logs stops falling.
+    times = ["2021-06-23T15:26:2", "2022-04-17T13:33:1"]
+    assert [(one["airport"], one["time"][:18]) for one in landings] == list(
+        zip(("EGTF", "LFAQ"), times, strict=True)
+    )
+    for one in landings:
+        assert "does not fit the A320" in one["warnings"][0]
+        assert one["touchdown_distance_sd_m"] > 50
+        assert one["mass_kg"] is None
+    assert (landings[1]["departure_airport"], landings[1]["departure_runway"]) == ("LFQA", "07")
+    roswell = stopmargin.json("flights")[0]
+    assert (roswell["departure_airport"], roswell["departure_runway"], roswell["partial"]) == (
+        "KROW",
+        "21",
+        True,
+    )
+
+
+def test_inspect(stopmargin, shared):
+    [report] = stopmargin.json("inspect", shared / "data/dashlink/666200402020631.mat")
+    dead = {c["parameter"] for c in report["channels"] if c["state"] == "dead"}
+    assert dead == {"BPGR_1", "BPYR_2", "FQTY_2", "FQTY_3"}
+    assert report["missing_measurements"]["reverser_delay_s"] == "reverser is not recorded"
+    assert "touchdown_distance_m" not in report["missing_measurements"]
+    shown = " ".join(stopmargin("inspect", shared / "data/raw/bitstream").stdout.split())
+    assert "256 words a second, in a packed 12-bit stream" in shown
+
+
+def test_declared_distances_and_weather(stopmargin, shared):
+    stopmargin("runways", "import", shared / "data/runways/APT_RWY_END.csv")
+    ends = {end["runway"]: end for end in stopmargin.json("runways", "show", "KLAX")}
+    assert ends["06L"]["landing_distance_m"] == pytest.approx(8926 * 0.3048)
+    assert ends["06L"]["source"] == "declared"
+    done = stopmargin("weather", "import", shared / "data/weather")
+    assert "15,816 reports" in done.stderr  # of 15,818 rows
+    again = stopmargin("weather", "import", shared / "data/weather/iem_JFK_2019-11_2020-12.csv")
+    assert "11,280 reports of 1 station, of which 0 are new" in again.stderr

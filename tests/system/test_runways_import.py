@@ -43,3 +43,26 @@ def test_another_table_is_refused(stopmargin, tmp_path):
     (tmp_path / "airports.csv").write_text("id,ident,name\n1,EDDH,Hamburg\n")
     message = stopmargin("runways", "import", "airports.csv", status=2).stderr
     assert "airports.csv: it has no column" in message
+
+
+def test_corrections_prevail_and_outlast_a_new_edition(stopmargin, tmp_path):
+    def ends():
+        return {end["runway"]: end for end in stopmargin.json("runways", "show", "kmdw")}
+
+    main = runway_end("KMDW", "31C")
+    (tmp_path / "own.csv").write_text(
+        "Airport;Runway;Landing distance m;displacement_ft;latitude_deg;longitude_deg;course_deg;note\n"
+        "KMDW;4R;;1000;;;;works\nKMDW;31C;1500,5;;;;;\nKMDW;9;2000;;41,7;-87,7;90;new\nKMDW;99;900;;;;;\n"
+    )
+    listed = ends()["04R"]
+    assert (
+        "line 5: KMDW 99 is not known"
+        in stopmargin("runways", "import", "own.csv", status=1).stderr
+    )
+    (tmp_path / "list.csv").write_text(HEADING + row(replace(main, name="31R"), "13L"))
+    stopmargin("runways", "import", "list.csv")
+    now = ends()
+    assert (now["31R"]["landing_distance_m"], now["31R"]["source"]) == (1500.5, "corrected")
+    assert now["09"]["landing_distance_m"] == 2000
+    pavement = listed["landing_distance_m"] + listed["displacement_m"]
+    assert now["04R"]["landing_distance_m"] == pytest.approx(pavement - 304.8)

@@ -1,0 +1,173 @@
+"""One table (names, units, rows with ISO times first) in the forms that users bring."""
+
+import io
+from datetime import datetime
+
+import h5py
+import numpy as np
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import scipy.io
+
+from support.flights import text
+
+CHINESE = {
+    "TIME": "时间",
+    "LAT": "纬度",
+    "LON": "经度",
+    "GS": "地速",
+    "RALT": "无线电高度",
+    "kt": "节",
+    "ft": "英尺",
+}
+
+
+def _times(rows):
+    return [datetime.fromisoformat(row[0]) for row in rows[2:]]
+
+
+def _seconds(rows):
+    times = _times(rows)
+    return np.array([(time - times[0]).total_seconds() for time in times])
+
+
+def _columns(rows):
+    values = np.array([[np.nan if c == "" else c for c in row[1:]] for row in rows[2:]], float).T
+    return list(zip(rows[0][1:], rows[1][1:], values, strict=True))
+
+
+def _with_times(rows, unit, cells, name="TIME"):
+    body = [[cell, *row[1:]] for cell, row in zip(cells, rows[2:], strict=True)]
+    return [[name, *rows[0][1:]], [unit, *rows[1][1:]], *body]
+
+
+def _saved(write):
+    write(file := io.BytesIO())
+    return file.getvalue()
+
+
+def european(rows):
+    stamps = [time.strftime("%d.%m.%Y %H:%M:%S,%f")[:-3] for time in _times(rows)]
+    commas = [[str(cell).replace(".", ",") for cell in row] for row in rows]
+    return text(_with_times(commas, "", stamps), ";").replace("degC", "°C").encode("cp1252")
+
+
+def ntsb(rows):
+    midnight = (86_400 - 125 + _seconds(rows)) % 86_400
+    table = _with_times(rows, "UTC", midnight)
+    gears = [i for i, name in enumerate(rows[0]) if name.startswith("GEAR")]
+    for row in table[2:]:
+        for i in gears:
+            row[i] = {"": "", 0: "*", 1: "Gear Compressed"}[row[i]]
+    title = [["A safety board"], ["Investigation Number:", "X1"], ["DATA"]]
+    units = [f"({unit})" for unit in table[1]]
+    return text([*title, table[0], units, ["NUMBER"] * len(units), *table[2:]]).encode()
+
+
+def garmin(rows):
+    late = [datetime(2025, 6, 25, 23, 57, 55).timestamp() + s for s in _seconds(rows)]
+    stamps = [f"{datetime.fromtimestamp(t):%Y-%m-%d, %H:%M:%S}, +02:00" for t in late]  # noqa: DTZ006
+    table = _with_times(rows, "#yyy-mm-dd, hh:mm:ss, hh:mm", stamps, "Lcl Date, Lcl Time, UTCOfst")
+    return text(
+        [["#airframe_info", 'log_version="1"'], table[1], table[0], *table[2:]], ",   "
+    ).encode()
+
+
+def workbook(rows):
+    book = openpyxl.Workbook(write_only=True)
+    book.create_sheet("Notes").append(["Exported flight"])
+    sheet = book.create_sheet("Data")
+    for row in _with_times(rows, "UTC", _times(rows)):
+        sheet.append([None if cell == "" else cell for cell in row])
+    return _saved(book.save)
+
+
+def parquet(rows, in_names=False):
+    fields, arrays = (
+        [pa.field("index", pa.timestamp("ns"))],
+        [pa.array(_times(rows), pa.timestamp("ns"))],
+    )
+    for name, unit, values in _columns(rows):
+        named = pa.field(f"{name} [{unit}]", pa.float64())
+        fields.append(named if in_names else pa.field(name, pa.float64(), metadata={"unit": unit}))
+        arrays.append(pa.array(values, from_pandas=True))
+    return _saved(
+        lambda file: pq.write_table(pa.Table.from_arrays(arrays, schema=pa.schema(fields)), file)
+    )
+
+
+def _structs(rows):
+    seconds = _seconds(rows)
+    for name, unit, values in _columns(rows):
+        known = np.isfinite(values)
+        yield (
+            name,
+            {"data": values[known][:, None], "Rate": 1 / np.diff(seconds[known])[0], "Units": unit},
+        )
+
+
+def _matrix(rows):
+    return {
+        "data": np.column_stack(
+            [739_000 + _seconds(rows) / 86_400, *(c[2] for c in _columns(rows))]
+        ),
+        "names": np.array(rows[0], object),
+        "units": np.array(["", *rows[1][1:]], object),
+    }
+
+
+def _vectors(rows):
+    columns = {name: values for name, _, values in _columns(rows)}
+    return {"time": _seconds(rows), **columns, "units": {n: u for n, u, _ in _columns(rows)}}
+
+
+def matlab(variables):
+    return _saved(lambda file: scipy.io.savemat(file, variables, do_compression=True))
+
+
+def matlab_73(variables):
+    def put(group, name, value):
+        if isinstance(value, dict):
+            inner = group.create_group(name)
+            for key, item in value.items():
+                put(inner, key, item)
+            return
+        is_text = isinstance(value, str)
+        array = (
+            np.array([*map(ord, value)] or [0, 0], np.uint16)[None]
+            if is_text
+            else np.atleast_2d(value)
+        )
+        group[name] = array.T
+        group[name].attrs["MATLAB_class"] = np.bytes_("char" if is_text else "double")
+        if is_text and not value:
+            group[name].attrs["MATLAB_empty"] = 1
+
+    with h5py.File(file := io.BytesIO(), "w", userblock_size=512) as root:
+        for name, value in variables.items():
+            put(root, name, value)
+    return b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + file.getvalue()[128:]
+
+
+FORMS = {
+    "csv": lambda rows: text(rows).encode(),
+    "tsv in UTF-16": lambda rows: text(rows, "\t").replace("\n", "\r\n").encode("utf-16"),
+    "semicolons and decimal commas": european,
+    "GBK": lambda rows: text(
+        [[CHINESE.get(c, c) for c in row] for row in rows[:2]] + rows[2:]
+    ).encode("gbk"),
+    "units in the header": lambda rows: text(
+        [[f"{n} ({u})" for n, u in zip(*rows[:2], strict=True)], *rows[2:]]
+    ).encode(),
+    "NTSB, over midnight": ntsb,
+    "Garmin, over midnight": garmin,
+    "xlsx": workbook,
+    "Parquet": parquet,
+    "Parquet, units in names": lambda rows: parquet(rows, in_names=True),
+    "MATLAB structs": lambda rows: matlab(dict(_structs(rows))),
+    "MATLAB matrix": lambda rows: matlab(_matrix(rows)),
+    "MATLAB vectors in a struct": lambda rows: matlab({"flight": _vectors(rows)}),
+    "MATLAB 7.3 structs": lambda rows: matlab_73(dict(_structs(rows))),
+    "MATLAB 7.3 vectors": lambda rows: matlab_73(_vectors(rows)),
+}
