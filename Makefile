@@ -20,6 +20,7 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/decoding.py
 
 install: .venv/linked
 

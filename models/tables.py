@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
@@ -43,6 +44,9 @@ def encoding_of(head: bytes) -> str | None:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
+        read = head.decode("utf-8", "replace")
+        if 2 * read.count("\ufffd") <= len(re.findall("[^\0-\x7f]", read)) - 1:  # a stray byte
+            return "utf-8"
         # In GBK both bytes of a common character are high; Western accents stand alone.
         runs = re.findall(rb"[\x80-\xff]+", head)
         return "gb18030" if sum(len(run) > 1 for run in runs) > len(runs) / 2 else "cp1252"
@@ -50,8 +54,8 @@ def encoding_of(head: bytes) -> str | None:
 
 
 def _is_text(text: str) -> bool:
-    controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", text))
-    return bool(text) and controls <= len(text) / 200
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text))
+    return bool(text) and controls <= len(text) / 200 + (len(text) > 40)
 
 
 def decode_text(content: bytes) -> str:
@@ -66,7 +70,7 @@ class Rows:
         file.seek(0)
         encoding = encoding_of(head)
         if encoding is None:
-            raise InputError("it is not a text file. Export the table as CSV.")
+            raise InputError("it is empty, or not text. Export the table as CSV.")
         self._text = io.TextIOWrapper(file, encoding, errors="replace", newline=None)
         self._delimiter = _delimiter(head.decode(encoding, "replace").splitlines()[:400])
         self._ended_line = True
@@ -124,7 +128,9 @@ def has_decimal_commas(cells: Iterable[str]) -> bool:
 
 def number(cell: str, decimal_comma: bool) -> float | None:
     """NaN for a cell that marks a missing value, None for one that is no number."""
-    text = cell.strip().removeprefix("=").strip("'\"").replace("−", "-")
+    text = (
+        unicodedata.normalize("NFKC", cell).strip().removeprefix("=").strip("'\"").replace("−", "-")
+    )
     if text.lower() in MISSING:
         return math.nan
     group, point = (".", ",") if decimal_comma else (",", ".")

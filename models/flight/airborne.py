@@ -110,7 +110,9 @@ class Cues:
         periods = []
         for first, last in stretches(flying):
             start, end = float(signal.times[first]), float(signal.times[last])
-            long_enough = end - start >= shortest or first < last == len(signal) - 1
+            long_enough = end - start >= shortest or (
+                first < last and (first == 0 or last == len(signal) - 1)
+            )
             if long_enough and (self.speed.between(start, end).values > FLYING_MPS).any():
                 periods.append((start, end))
         return periods

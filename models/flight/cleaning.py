@@ -103,13 +103,14 @@ def _unwrapped_height(height: Signal) -> Signal:
     """Recorded without a sign, the few feet below zero on the ground come out near 4,096 ft."""
     for span in (2048 * FOOT, 4096 * FOOT, 8192 * FOOT):
         top = (height.values > span - 12) & (height.values < span)
-        if top.any() and not top.all():
-            others = np.flatnonzero(~top)
+        if not top.any():
+            continue
+        lowered = height.values - span * top
+        steady = np.abs(lowered - ndimage.median_filter(lowered, 5, mode="nearest")) < 12
+        if (others := np.flatnonzero(steady & ~top)).size:
             after = np.minimum(others.searchsorted(np.arange(top.size)), others.size - 1)
-            beside = np.minimum(
-                height.values[others[after]], height.values[others[np.maximum(after - 1, 0)]]
-            )
-            height = Signal(height.times, height.values - span * (top & (beside < 12)))
+            beside = np.minimum(lowered[others[after]], lowered[others[np.maximum(after - 1, 0)]])
+            height = Signal(height.times, np.where(beside < 12, lowered, height.values))
     return height
 
 

@@ -63,7 +63,7 @@ def _ends(row: Row) -> list[RunwayEnd]:
         slope = None if low is None or high is None else (high - low) / span
         ends.append(
             RunwayEnd(
-                airport=row.text("airport_ident"),
+                airport=row.code("airport_ident"),
                 name=row.runway_name(f"{near}_ident"),
                 latitude_deg=latitude,
                 longitude_deg=longitude,

@@ -1,5 +1,6 @@
 """Files for `runways import`: OurAirports, the FAA's NASR, and an operator's own corrections."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
@@ -13,6 +14,7 @@ from stopmargin.models.flight.runways import EARTH, RunwayEnd
 _LENGTHS = {"landing_distance": 50, "displacement": 0, "width": 3, "elevation": -500}  # least, m
 _ANGLES = {"latitude_deg": 90, "longitude_deg": 180, "course_deg": 360}
 _OWN = {*(f"{n}_{u}" for n in _LENGTHS for u in ("m", "ft")), *_ANGLES, "slope_percent", "closed"}
+_LIKE_OWN = re.compile("dist|lda|length|displ|width|elev|slope|^lat|^lon|course|heading|clos")
 _YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
 
 
@@ -34,7 +36,7 @@ class RunwayFiles:
                 self._icao |= {r.text("arpt_id"): r.text("icao_id") for r in rows}
             elif {"rwy_end_id", "lndg_dist_avbl"} <= set(rows.names):
                 self._nasr.append((name, [r for r in rows if r.text("rwy_end_id")]))
-                self.useful = True
+                self.useful |= bool(self._nasr[-1][1])
         elif "airport" in rows.names:
             self._corrections += _corrections(rows, name)
             self.useful = True
@@ -82,23 +84,24 @@ class RunwayFiles:
 
 def _corrections(rows: RunwayRows, name: str) -> list[Amendment]:
     rows.require("airport", "runway")
-    unknown = [
-        n for n in rows.names if n and n not in {*_OWN, "airport", "runway", "note", "source"}
-    ]
+    # Other columns are welcome, unless they look like a slip for one of these.
+    unknown = [n for n in rows.names if n not in _OWN and _LIKE_OWN.search(n)]
     if unknown or not _OWN & set(rows.names):
         fault = f"its column {unknown[0]!r} is not known" if unknown else "it corrects nothing"
-        raise InputError(f"{fault}. Use note, or any of {', '.join(sorted(_OWN))}.")
+        raise InputError(f"{fault}. Use any of {', '.join(sorted(_OWN))}.")
     found = []
     for row in rows:
         try:
             if not (row.text("airport") and row.text("runway")):
                 raise InputError("it lacks its airport or its runway")
-            airports, runway = (row.text("airport").upper(),), row.runway_name("runway")
+            airports, runway = (row.code("airport"),), row.runway_name("runway")
             found.append(
                 Amendment(f"{name}, line {row.line}", airports, runway, _changes(row), False)
             )
         except InputError as error:
             rows.problems.append(f"line {row.line}: {error}")
+    if not (found or rows.problems):
+        raise InputError("it has column names but no rows. Add a row for each runway end.")
     return found
 
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -27,7 +28,7 @@ class Row:
         if not (cell := self.text(name)):
             return None
         value = tables.number(cell, self.decimal_comma)
-        if value is None or abs(value) > limit:
+        if value is None or abs(value) > limit or "inf" in cell.lower():
             raise InputError(f"{name} is {cell!r}, which is no possible value")
         return None if math.isnan(value) else value
 
@@ -37,7 +38,13 @@ class Row:
 
     def runway_name(self, column: str) -> str:
         """Spreadsheets drop the zero of 09."""
-        return re.sub(r"^(\d)(?=[LRC]?$)", r"0\1", self.text(column).upper().removesuffix(".0"))
+        return re.sub(r"^(\d)(?=[LRC]?$)", r"0\1", self.code(column).removesuffix(".0"))
+
+    def code(self, column: str) -> str:
+        code = unicodedata.normalize("NFKC", self.text(column)).upper().rstrip(".")
+        if not (code.isascii() and code.isprintable() and len(code) <= 16):
+            raise InputError(f"{column} is {self.text(column)[:40]!r}, which is no code")
+        return code
 
 
 class RunwayRows:

@@ -4,7 +4,7 @@ import contextlib
 import io
 import re
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import BinaryIO
 
 from stopmargin.models import tables
@@ -16,11 +16,26 @@ _DATES = re.compile(
     r"(?<!\d)(?P<y>(?:19|20)\d\d)(?P<s>[-/.]?)(?P<m>\d\d?)(?P=s)(?P<d>\d\d?)(?=\D|\d{4}\b|$)"
     r"|(?<![\d/.-])(?P<a>\d\d?)(?P<t>[-/.])(?P<b>\d\d?)(?P=t)(?P<year>(?:19|20)?\d\d)(?![\d/.-])"
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED = re.compile(
+    rf"(?:\b(\d\d?)[-. ]+)?\b({'|'.join(_MONTHS)})[a-z]*[-. ]+(?:(\d\d?),? )?((?:19|20)?\d\d)\b",
+    re.IGNORECASE,
+)
+_SERIAL = re.compile(r"(?<![\d.])([345]\d{4})[.,]\d{3,}")  # a spreadsheet's days since 1900
 _CELL_END = re.compile(r'[,;\t|"=]')
 
 
 def _dates(text: str) -> Iterator[date]:
     """Every reading of every date. The report's own day then picks among them."""
+    for serial in _SERIAL.findall(text):
+        yield date(1899, 12, 30) + timedelta(int(serial))
+    for first, month, second, year in _NAMED.findall(text):
+        with contextlib.suppress(ValueError):
+            yield date(
+                int(year) + 2000 * (len(year) == 2),
+                _MONTHS.index(month.lower()) + 1,
+                int(first or second),
+            )
     for found in _DATES.finditer(text):
         if found["y"]:
             readings = [(int(found["y"]), int(found["m"]), int(found["d"]))]

@@ -19,7 +19,7 @@ class Aircraft(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    designator: str
+    designator: Annotated[str, Field(pattern=r"^\w[\w .-]{0,39}$")]
     wing_area_m2: Annotated[float, Field(gt=5, lt=1000)]
     empty_mass_kg: Annotated[float, Field(gt=300)]
     max_landing_mass_kg: Positive

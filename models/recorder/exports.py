@@ -95,6 +95,8 @@ def _header_row(head: list[list[str]], layout: Layout) -> int:
 
 
 def _has_numbers(row: list[str], time: int) -> bool:
+    if sum(unit_key(cell) in _UNITS for cell in row) > 2:
+        return False
     timed = len(row) > time and re.search(r"^\W*\d|\d:\d\d", row[time][:60]) is not None
     return timed or sum(re.fullmatch(r"[-+]?\d[\d.,]*", c.strip()) is not None for c in row) > 1
 

@@ -47,9 +47,11 @@ def _open(file: BinaryIO, layout: Layout) -> Contents:
         raise InputError("it is an old or encrypted Office file. Save it as xlsx or CSV.")
     # A table has lines. Padding or a label before a recording can pass for text, too.
     refusal = None
-    if tables.encoding_of(head) and (b"\n" in head or b"\r" in head):
+    if tables.encoding_of(head) and any(mark in head for mark in b"\n\r,;\t"):
         try:
-            return open_table(_rows(file, notes := Notes()), "text export", layout, notes)
+            return open_table(
+                _rows(Path(file.name), notes := Notes()), "text export", layout, notes
+            )
         except InputError as error:
             refusal = error
     tape = Tape(file)
@@ -63,7 +65,8 @@ def _open(file: BinaryIO, layout: Layout) -> Contents:
     )
 
 
-def _rows(file: BinaryIO, notes: Notes) -> Iterator[list[str]]:
-    rows = tables.Rows(file)
-    yield from rows
+def _rows(path: Path, notes: Notes) -> Iterator[list[str]]:
+    with path.open("rb") as file:
+        rows = tables.Rows(file)
+        yield from rows
     notes.cut_short = rows.cut_short

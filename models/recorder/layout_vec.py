@@ -166,10 +166,10 @@ def parse_vec_717(par: str, fra: str, name: str) -> Layout:
     return Layout(rate, tuple(definitions), first, sync, unreadable=unreadable)
 
 
-def _part(subframe: str, word: str, top: str, bits: str, top_in: str = "") -> Part:
+def _part(*fields: str) -> Part:
     """Its shift is, for now, the number of its lowest bit in the ARINC 429 word."""
-    shift = int(top_in) - int(bits) + 1 if top_in else 0
-    return Part(int(subframe), int(word), int(top) - int(bits) + 1, int(top), shift)
+    subframe, word, top, bits, *top_in = map(int, fields)
+    return Part(subframe, word, top - bits + 1, top, top_in[0] - bits + 1 if top_in else 0)
 
 
 def _regular(records: list[list[str]], rate: int) -> list[list[Part]]:

@@ -19,7 +19,9 @@ def _surprising(change: Ints, usual: Ints) -> Ints:
 
 
 def _changes(framing: Framing, starts: Ints) -> Ints:
-    return np.asarray(np.abs(np.diff(framing.read(starts).astype(np.int16), axis=0)))
+    """The shorter way round, so that a signed word passing zero makes no jump."""
+    change = np.abs(np.diff(framing.read(starts).astype(np.int16), axis=0))
+    return np.asarray(np.minimum(change, 4096 - change))
 
 
 def unloop(found: Subframes) -> Subframes | None:
@@ -40,15 +42,15 @@ def unloop(found: Subframes) -> Subframes | None:
         if own.size < 2 * _SIDE:
             return None
         change = _changes(framing, np.concatenate([own[-_SIDE:], own[:_SIDE]]))
-        usual = np.delete(change, _SIDE - 1, axis=0).max(axis=0)
+        usual = np.sort(np.delete(change, _SIDE - 1, axis=0), axis=0)[-2]
         moving += int(np.count_nonzero(usual))
         surprises += int(_surprising(change[_SIDE - 1], usual))
-    if moving < 4 or surprises > 0.03 * moving:
+    if moving < 4 or surprises > 0.25 * moving:
         return None
     jumps = np.convolve(_jumps(found), np.ones(4), "full")[3:]
     broken = np.diff(starts, prepend=starts[0] - framing.length) != framing.length
     seam = int(np.argmax(jumps * (1 + broken) + 0.5 * (seconds % 4 == 0)))
-    if jumps[seam] < 3 * surprises + 3:
+    if jumps[seam] < max(3 * surprises + 3, 0.25 * moving):
         return None
     between = np.arange(split)
     return Subframes(

@@ -97,7 +97,7 @@ class Recording:
         ranked = [
             ((signal.moves, -rank, len(signal)), signal)
             for rank, channel in enumerate(channels)
-            for signal in self.sensors(channel)
+            for _, signal in sorted(self.channels.get(channel, {}).items())
         ]
         return max(ranked, key=lambda pair: pair[0])[1] if ranked else NO_SIGNAL
 

@@ -6,7 +6,7 @@ import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -151,8 +151,8 @@ class _Unpacker:
             if zipped:
                 yield from self._zip(path, name, depth)
             else:
-                with gzip.open(path) as packed:
-                    yield from self._member(packed, name, depth)
+                with path.open("rb") as file, gzip.open(file) as packed:
+                    yield from self._member(packed, name, depth, file.tell)
         except InputError as error:
             yield Source(name, None, str(error))
         except ARCHIVE_DAMAGE as error:
@@ -196,10 +196,18 @@ class _Unpacker:
         except ARCHIVE_DAMAGE as error:
             yield Source(name, None, f"it cannot be unpacked ({error}). Pack it again as a zip.")
 
-    def _member(self, packed: IO[bytes] | gzip.GzipFile, name: str, depth: int) -> Iterator[Source]:
+    def _member(
+        self,
+        packed: IO[bytes] | gzip.GzipFile,
+        name: str,
+        depth: int,
+        consumed: Callable[[], int] | None = None,
+    ) -> Iterator[Source]:
         with tempfile.NamedTemporaryFile(prefix="stopmargin-") as copy:
             while chunk := packed.read(1 << 22):
                 self._allowance -= copy.write(chunk)
+                if consumed and copy.tell() > FREE_EXPANSION_BYTES + MAX_EXPANSION * consumed():
+                    raise InputError(_EXPLODES)  # a gzip states no size that can be trusted
                 if self._allowance < 0 or copy.tell() > MAX_FILE_BYTES:
                     raise InputError(_EXPLODES if self._allowance < 0 else _TOO_BIG)
             copy.flush()

@@ -13,7 +13,7 @@ from stopmargin.models.recorder.layout import RATES, SYNC_717
 from stopmargin.models.recorder.tape import CONTAINERS, WINDOW_BYTES, Container, Tape, Words
 
 SYNC_573 = (0xE24, 0x1DA, 0xE25, 0x1DB)
-MAX_LEAD_IN_BYTES = 16 << 20  # not counting padding
+MAX_LEAD_IN_BYTES = 8 << 20  # not counting padding
 _SEARCH_BYTES = 1 << 16
 
 
@@ -35,7 +35,7 @@ class Framing:
 
     def numbers(self, position: int, stride_bytes: int, count: int) -> Raw:
         """Which subframe, from 0, the words at even distances announce; -1 for none."""
-        return self._numbers[self.container.column(self.tape, position, stride_bytes, count)]
+        return self._numbers.take(self.container.column(self.tape, position, stride_bytes, count))
 
     def read(self, starts: Ints, words: Ints | None = None) -> Words:
         return self.container.subframes(self.tape, starts, self.rate, words)
@@ -160,7 +160,7 @@ class _Follower:
         """
         least = (number - self._anchor[1] - 1) % 4 + 1
         frames = ((position - self._anchor[0]) / self._length - least) / 4
-        inserted = least == 1 and abs(frames - round(frames)) > 0.01
+        inserted = least == 1 and abs(frames - round(frames)) * 4 * self._length > 8
         return least + (0 if inserted else 4 * max(round(frames), 0))
 
     def _next_start(self, begin: int) -> tuple[int, int] | None:

@@ -43,10 +43,12 @@ def test_runway_conditions(groups, code, reported):
     [
         f"2024/02/03 23:50\n{REPORT}\n",
         f"202402032350 METAR {REPORT}=\n202402032300 TAF EDDH 032300Z 0400/0506 24010KT=\n",
-        f"2024-02-04 00:50 SPECI {REPORT[:30]}\n     {REPORT[31:]}=\n",
+        f"2024-02-04 00:50 SPECI {REPORT[:29]}\n     {REPORT[30:]}=\n",
         f"station,valid,metar,x\nHAM,2024-02-03 23:50,{REPORT},M\n",
         f"station;valid;metar\nHAM;03.02.2024 23:50;{REPORT}\n",
         f'raw_text,observation_time\n"{REPORT}",2/3/24 23:50\n',
+        f"valid,metar\n3-Feb-2024 23:50,{REPORT}\n",
+        f"valid,metar\n45325.993056,{REPORT}\n",
         f'"DATE","REM"\n"2024-02-03T23:50:00","MET069METAR {REPORT}"\n',
     ],
 )

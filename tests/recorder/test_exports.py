@@ -30,7 +30,9 @@ def plain(rows, tmp_path_factory):
 def test_the_same_flight_gives_the_same_landing(tmp_path, rows, plain, form):
     landing = flights.landing(tmp_path, FORMS[form](rows))
     assert landing.touchdown.time_s == pytest.approx(plain.touchdown.time_s, abs=0.002)
-    assert landing.values == pytest.approx(plain.values, abs=0.02, rel=1e-3)
+    assert landing.reasons.keys() - {"time"} == plain.reasons.keys()
+    for name in plain.values.keys() - plain.reasons.keys():
+        assert landing.values[name] == pytest.approx(plain.values[name], abs=0.02, rel=1e-3), name
     assert landing.runway == flights.HAMBURG
     if form in ("csv", "xlsx", "Parquet", "semicolons and decimal commas"):
         assert landing.time == flights.START + timedelta(seconds=130)

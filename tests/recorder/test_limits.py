@@ -110,13 +110,13 @@ def test_what_is_past_a_limit_is_refused_under_a_memory_cap(tmp_path):
         assert cause in shown.partition(f"in/{name}")[2].partition(" in/")[0], name
 
 
-COUNT_LANDINGS = """
-import resource, sys
+COUNT_LANDINGS = r"""
+import re, sys
 from pathlib import Path
 from support import flights
 with flights.open_reading(Path(sys.argv[1]), flights.LAYOUT) as reading:
     analysis = flights.Analysis(reading, flights.A320, lambda *_: [flights.HAMBURG])
-    print(sum(1 for _ in analysis.landings()), resource.getrusage(0).ru_maxrss >> 10)
+    print(sum(1 for _ in analysis.landings()), int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) >> 10)
 """
 
 

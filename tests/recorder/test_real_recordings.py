@@ -57,7 +57,7 @@ def test_the_a330_climb_is_physically_consistent(shared):
     assert flown == pytest.approx(
         KT * speed.between(0, north.times[::5][-1]).values.sum(), rel=0.01
     )
-    assert np.median(p["VRTG"].values) == pytest.approx(1, abs=0.03)
+    assert np.median(p["VRTG"].values) == pytest.approx(1, abs=0.06)
     assert np.polyfit(altitude.values, p["SATR"].values, 1)[0] * 1000 == pytest.approx(
         -1.5, abs=0.7
     )

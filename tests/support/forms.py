@@ -122,8 +122,8 @@ def _vectors(rows):
     return {"time": _seconds(rows), **columns, "units": {n: u for n, u, _ in _columns(rows)}}
 
 
-def matlab(variables):
-    return _saved(lambda file: scipy.io.savemat(file, variables, do_compression=True))
+def matlab(variables, packed=True):
+    return _saved(lambda file: scipy.io.savemat(file, variables, do_compression=packed))
 
 
 def matlab_73(variables):
@@ -166,8 +166,8 @@ FORMS = {
     "Parquet": parquet,
     "Parquet, units in names": lambda rows: parquet(rows, in_names=True),
     "MATLAB structs": lambda rows: matlab(dict(_structs(rows))),
-    "MATLAB matrix": lambda rows: matlab(_matrix(rows)),
-    "MATLAB vectors in a struct": lambda rows: matlab({"flight": _vectors(rows)}),
+    "MATLAB matrix": lambda rows: matlab(_matrix(rows), packed=False),
+    "MATLAB vectors in a struct": lambda rows: matlab({"flight": _vectors(rows)}, packed=False),
     "MATLAB 7.3 structs": lambda rows: matlab_73(dict(_structs(rows))),
     "MATLAB 7.3 vectors": lambda rows: matlab_73(_vectors(rows)),
 }
