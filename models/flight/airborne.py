@@ -30,7 +30,17 @@ class Cues:
 
     @cached_property
     def speed(self) -> Signal:
-        return self.recording.best(Channel.GROUND_SPEED, Channel.AIRSPEED)
+        """Over the ground, or through the air where that is missing."""
+        ground = self.recording.best(Channel.GROUND_SPEED, Channel.AIRSPEED)
+        air = self.recording.best(Channel.AIRSPEED)
+        ground = ground.where((ground.values > 0) | ~(air.at(ground.times) > 1.5 * FLYING_MPS))
+        both = Signal.joined([ground, air.where(np.isnan(ground.at(air.times, 8.5)))])
+        order = np.argsort(both.times, kind="stable")
+        return Signal(both.times[order], both.values[order])
+
+    def without(self, *channels: Channel) -> "Cues":
+        kept = {c: sensors for c, sensors in self.recording.channels.items() if c not in channels}
+        return Cues(Recording(kept))
 
     @cached_property
     def altitude(self) -> Signal:
@@ -56,6 +66,8 @@ class Cues:
             slow = self.speed.at(gear.times) < FLYING_MPS
             above = self.radio_height.at(gear.times)
             final = (above > CLEAR_M) & (above < 5 * CLEAR_M)
+            if slow.any() and final.any() and abs(high[slow].mean() - high[final].mean()) < 0.4:
+                continue  # it reads the same while taxiing and in the air
             if slow.any():
                 ground = high[slow].mean() > 0.5
             else:

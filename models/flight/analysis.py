@@ -140,10 +140,14 @@ class Analysis:
         self.flights = split_into_flights(self._placed, profile)
         landed = any(flight.landing for flight in self.flights)
         if not landed:
-            flew = profile.flying.values.any()
-            self.remarks.append(
-                "the aircraft does not land" if flew else "it never leaves the ground"
-            )
+            if not profile.flying.values.any():
+                self.remarks.append("it never leaves the ground")
+            elif profile.speed.values[-1] < SLOW_MPS:
+                self.remarks.append(
+                    "it flies and then taxies, but the touchdown is not in the data"
+                )
+            else:
+                self.remarks.append("the aircraft does not land")
         self.remarks += notes.warnings
         if landed:
             self.remarks += [

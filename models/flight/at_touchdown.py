@@ -141,9 +141,9 @@ def touchdown_crab_deg(landing: Landing) -> float:
 def _hops(landing: Landing) -> list[float]:
     """For how many seconds, each time, all main wheels are off the ground again."""
     cues, start = Cues(landing.recording), landing.touchdown_s
-    if not cues.gears:
-        raise Unknown("no main gear switch is recorded or alive")
     gears = [gear.between(start - 1, start + _SETTLING_S + 5) for gear in cues.gears]
+    if not any(gear.between(start - 1, start + 6).values.any() for gear in gears):
+        raise Unknown("no main gear switch is alive at touchdown")
     times = np.unique(np.concatenate([gear.times for gear in gears]))
     down = np.any([np.interp(times, g.times, g.values) > 0.5 for g in gears if len(g)], axis=0)
     return [

@@ -44,9 +44,9 @@ def clean(recording: Recording) -> Recording:
     latitudes = channels.get(Channel.LATITUDE, {})
     for name, latitude in latitudes.items():
         latitudes[name] = _without_stale_fixes(latitude, cleaned)
-    if latitudes and Channel.GROUND_SPEED not in channels.keys() | recording.unusable.keys():
+    if latitudes and not cleaned.best(Channel.GROUND_SPEED).values.any():
         channels[Channel.GROUND_SPEED] = {"from position": _speed_over_ground(cleaned)}
-    return cleaned
+    return cleaned.between(-np.inf, np.inf)  # without the sensors that have nothing left
 
 
 def _clean(channel: Channel, signal: Signal) -> Signal:
@@ -68,6 +68,9 @@ def _clean(channel: Channel, signal: Signal) -> Signal:
     ends = np.ones(len(signal))
     ends[[0, -1]] = 2.0  # there the median lags by a sample
     signal = signal.where(np.abs(values - median) <= limit * ends)
+    if channel in (Channel.LATITUDE, Channel.LONGITUDE):  # the first of a stuck run was still true
+        stuck = _stuck(continuous(signal), limit / 8, channel)
+        return signal.where(~stuck | (np.diff(signal.values, prepend=np.inf) != 0))
     return signal.where(~_stuck(continuous(signal), limit, channel))
 
 
@@ -160,7 +163,8 @@ def without_frozen(recording: Recording, touchdown_s: float) -> Recording:
             begins, ends = signal.times[first] - touchdown_s, signal.times[after - 1] - touchdown_s
             still = (ends - begins > longest) & (begins < end) & (ends > start)
             if channel in (Channel.GROUND_SPEED, Channel.AIRSPEED):
-                still &= (signal.values[first] > 24) & (ends > longest)
+                fast = signal.values[first] > 24
+                still &= np.where(fast, ends > longest, begins < -5)
             elif channel is Channel.RADIO_HEIGHT:
                 still &= np.minimum(ends, 0) - begins > 2 * longest
             if not still.any():

@@ -8,6 +8,7 @@ from scipy.signal import find_peaks
 
 from stopmargin.models.flight.airborne import CLEAR_M, FLYING_MPS, SLOW_MPS, Cues, stretches
 from stopmargin.models.flight.touchdown import LONGEST_FLOAT_S, Touchdown, find_contact
+from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.units import FOOT, KNOT
 
 ROLL_OUT_S = 120.0  # the longest that is followed
@@ -32,6 +33,28 @@ class Movement:
 
 
 def find_movements(cues: Cues) -> list[Movement]:
+    """Where the aircraft slows from flight to a taxi with no landing to show for it, a sensor has
+    failed, and the search is repeated without it.
+    """
+    found, height, gear = _by(cues), Channel.RADIO_HEIGHT, Channel.MAIN_GEAR
+    speed = cues.speed
+    for first, last in stretches(speed.values > SLOW_MPS):
+        start, slowed = speed.times[first], speed.times[last]
+        if last == len(speed) - 1 or slowed - start < 60 or speed.times[last + 1] - slowed > 60:
+            continue
+        start = max(start, slowed - ROLL_OUT_S - LONGEST_FLOAT_S)
+        stops = (Kind.LANDING, Kind.REJECTED_TAKE_OFF)
+        for doubted in ((height,), (gear,), (height, gear)):
+            if any(m.kind in stops and start < m.time_s <= slowed + 60 for m in found):
+                break
+            others = _by(Cues(cues.recording.between(start - 300, slowed + 60)).without(*doubted))
+            found += [m for m in others if m.kind is Kind.LANDING and start < m.time_s <= slowed][
+                -1:
+            ]
+    return sorted(found, key=lambda movement: movement.time_s)
+
+
+def _by(cues: Cues) -> list[Movement]:
     found, periods = _rejected_take_offs(cues), cues.air_periods
     for i, (climbed, descended) in enumerate(periods):
         if take_off := _take_off(cues, periods[i - 1][1] if i else -np.inf, climbed):
@@ -41,7 +64,7 @@ def find_movements(cues: Cues) -> list[Movement]:
             cues, descended, periods[i + 1][0] if i + 1 < len(periods) else np.inf
         ):
             found.append(arrival)
-    return sorted(found, key=lambda movement: movement.time_s)
+    return found
 
 
 def _take_off(cues: Cues, since: float, climbed: float) -> Movement | None:

@@ -94,7 +94,14 @@ def _changes(landing: Landing, channel: Channel) -> list[Signal]:
     changes = []
     for sensor in landing.sensors(channel):
         before, during = sensor.between(-15, -1).values, sensor.between(-2.5, end)
-        if before.size and len(during.between(0, end)) > 1:
+        edges = np.diff(
+            np.concatenate([[-2.5], during.times, [min(end, landing.ground_speed.times[-1])]])
+        )
+        if gaps := during.times[
+            edges[1:] > 2 * sensor.period + 1
+        ].tolist():  # nothing after one counts
+            during = during.between(-2.5, gaps[0])
+        if before.size and len(during.between(0, end)) > 1 and edges[0] <= 2 * sensor.period + 1:
             changes.append(Signal(during.times, during.values - np.median(before)))
     if not changes:
         raise Unknown(f"{channel.label} has no samples around the touchdown")
@@ -130,19 +137,23 @@ def _brake_onsets(landing: Landing) -> list[float]:
 
 def _first(onsets: list[float], what: str) -> float:
     if not onsets:
-        raise Unknown(f"{what} were not used above taxi speed")
+        raise Unknown(f"{what} are not seen in use above taxi speed")
     return min(onsets)
 
 
-def _used(landing: Landing, onsets: list[float]) -> bool:
-    if not onsets and landing.time_at_speed(CONTROLLED_MPS) is None:
-        raise Unknown("the recording ends early in the roll-out")
+def _used(landing: Landing, channel: Channel, onsets: list[float]) -> bool:
+    seen_until = max(change.times[-1] for change in _changes(landing, channel))
+    controlled = landing.time_at_speed(CONTROLLED_MPS)
+    if not onsets and (
+        controlled is None or seen_until < max(controlled, _roll_ends(landing) / 2) - 4
+    ):
+        raise Unknown(f"{channel.label} ends early in the roll-out")
     return bool(onsets)
 
 
 @measurement(Channel.SPOILER, Channel.GROUND_SPEED)
 def spoilers_used(landing: Landing) -> bool:
-    return _used(landing, _deployments(landing, Channel.SPOILER))
+    return _used(landing, Channel.SPOILER, _deployments(landing, Channel.SPOILER))
 
 
 @measurement(Channel.SPOILER, Channel.GROUND_SPEED)
@@ -155,7 +166,7 @@ def spoiler_delay_s(landing: Landing) -> float:
 
 @measurement(Channel.BRAKE_PRESSURE, Channel.GROUND_SPEED)
 def brakes_used(landing: Landing) -> bool:
-    return _used(landing, _brake_onsets(landing))
+    return _used(landing, Channel.BRAKE_PRESSURE, _brake_onsets(landing))
 
 
 @measurement(Channel.BRAKE_PRESSURE, Channel.GROUND_SPEED)
@@ -192,7 +203,7 @@ def braking_end_s(landing: Landing) -> float:
 
 @measurement(Channel.REVERSER, Channel.GROUND_SPEED)
 def reversers_used(landing: Landing) -> bool:
-    return _used(landing, _deployments(landing, Channel.REVERSER))
+    return _used(landing, Channel.REVERSER, _deployments(landing, Channel.REVERSER))
 
 
 @measurement(Channel.REVERSER, Channel.GROUND_SPEED)

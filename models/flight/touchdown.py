@@ -13,6 +13,7 @@ from stopmargin.models.units import GRAVITY
 LONGEST_FLOAT_S = 40.0
 _LOW_M = 1.5  # in the flare's attitude, the radio height at touchdown is up to this much
 _ON_WHEELS_M = 0.3
+_LONGEST_LAG_S = 6.0  # of a filtered switch, or of a float at wheel height
 _JOLT = 0.15 * GRAVITY  # within a quarter of a second, which no flare or gust at this height does
 
 
@@ -48,20 +49,26 @@ def find_contact(cues: Cues, descended: float, limit: float) -> Touchdown | None
     elif not cues.gears:
         return _by_altitude(cues, descended, limit, jolts)
 
-    switch = _first_switch(cues.gears, wheels, descended, latest)
+    switch, lag = _first_switch(cues.gears, wheels, descended, latest), 0.0
     if wheels is not None:
         down = wheels.between(descended, latest)
         if switch is None:
             return _by_radio_height(down, normal, jolts, switched=bool(cues.gears))
+        # How long the radio height had been on the ground when the switch closed.
+        aloft = down.times[(down.values > _ON_WHEELS_M) & (down.times <= switch[1])]
+        lag = switch[0] - float(aloft.max(initial=descended))
+        if lag > _LONGEST_LAG_S:
+            return _by_radio_height(down, normal, jolts, switched=False)
         first = _on_wheels(jolts, down, _ON_WHEELS_M)
-        if first and switch[0] - 5 < first[0] < switch[0]:
+        if first and switch[0] - _LONGEST_LAG_S < first[0] < switch[0]:
             return Touchdown(first[0], "acceleration and radio height", 2 * jolt_sd)
-    if switch is None:
-        return None
+    speeds = cues.speed.between(descended, switch[1]).values if switch else None
+    if switch is None or (speeds is not None and speeds.size and speeds[-1] < 0.6 * speeds[0]):
+        return None  # a switch that closes so late has failed
     sampling = (switch[1] - switch[0]) / math.sqrt(12)
     if inside := [jolt for jolt in jolts if switch[0] <= jolt <= switch[1]]:
         return Touchdown(inside[0], "gear and acceleration", min(jolt_sd, sampling))
-    return Touchdown(sum(switch) / 2, "gear", sampling)
+    return Touchdown(sum(switch) / 2, "gear", max(sampling, (lag - 1) / 2))
 
 
 def _on_wheels(jolts: list[float], wheels: Signal, tolerance_m: float) -> list[float]:

@@ -1,5 +1,7 @@
 """The variables of a MATLAB file, old or 7.3, as plain trees: dicts, lists, text and arrays."""
 
+import importlib
+import os
 import struct
 import warnings
 import zlib
@@ -8,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from stopmargin.models.errors import InputError
+from stopmargin.models.recorder.apart import run_apart
 
 MAX_UNPACKED_BYTES = 2 << 30  # a MATLAB file is read whole
 _MAX_ITEMS, _MAX_DEPTH = 100_000, 4
@@ -16,12 +19,17 @@ _TOO_BIG = f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB. Split it, or sav
 
 
 def load_variables(file: BinaryIO, is_hdf5: bool) -> dict[str, Any]:
-    try:
+    importlib.import_module("h5py" if is_hdf5 else "scipy.io")  # once, and not in every child
+
+    def load() -> dict[str, Any]:
         with warnings.catch_warnings(action="ignore"):
             return _Hdf5().load(file) if is_hdf5 else _load_old(file)
+
+    try:
+        return run_apart(load, cpu_seconds=15 + os.fstat(file.fileno()).st_size // 1_000_000)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # both libraries fail in many ways
+    except Exception as error:  # both libraries fail in many ways, and some files crash them
         raise InputError(
             f"it is a truncated or damaged MATLAB file ({str(error)[:100]}). Copy it again."
         ) from None

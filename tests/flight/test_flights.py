@@ -111,6 +111,8 @@ def test_partial_flights(tmp_path):
     assert ends_early.reasons["distance_to_80kt_m"] == "the ground speed ends above 80 kt"
     assert ends_early.values["touchdown_distance_m"] == pytest.approx(420, abs=12)
     assert findings(tmp_path, csv(part(fly(), 0, 100))).remarks == ["the aircraft does not land"]
+    skipped = findings(tmp_path, csv(joined([part(fly(), 0, 100), part(fly(), 160)])))
+    assert "touchdown is not in the data" in skipped.remarks[0]
     on_the_ground = findings(tmp_path, csv(part(fly(), 140)))
     assert (on_the_ground.landings, on_the_ground.remarks) == ([], ["it never leaves the ground"])
 

@@ -272,3 +272,33 @@ def test_a_dead_channel_does_not_hide_the_landing(tmp_path, names, value):
     traces |= dict.fromkeys(names, np.full(traces["GS"].size, value))
     found = findings(tmp_path, csv(traces, step=2))
     assert [one.touchdown.time_s for one in found.landings] == pytest.approx([130], abs=0.2)
+
+
+def spoil(names, start, end, how):
+    traces = fly(**TRUTH)
+    during = slice(TOUCHDOWN + 16 * start, TOUCHDOWN + 16 * end)
+    for name in names.split():
+        traces[name] = traces[name].copy()
+        traces[name][during] = {"gap": np.nan, "zero": 0, "frozen": traces[name][during.start]}[how]
+    return csv(traces, step=2)
+
+
+@pytest.mark.parametrize("how", ["gap", "zero", "frozen"])
+@pytest.mark.parametrize(("start", "end"), [(-3, 3), (-30, 30), (-20, 999)])
+@pytest.mark.parametrize("names", ["RALT", "GEAR_L GEAR_R"])
+def test_a_cue_that_fails_on_the_approach_loses_no_landing(tmp_path, names, start, end, how):
+    values = landing(tmp_path, spoil(names, start, end, how)).values
+    assert values["touchdown_distance_m"] == pytest.approx(520, abs=15)
+
+
+def test_what_a_fault_hides_is_unknown_and_not_wrong(tmp_path):
+    def value(name, *fault):
+        return landing(tmp_path, spoil(*fault)).values[name]
+
+    assert value("spoiler_delay_s", "SPOILER", 1, 8, "gap") is None
+    assert value("reversers_used", "REVERSER_1 REVERSER_2", 2, 999, "gap") is None
+    assert value("touchdown_ground_speed_mps", "GS", -20, 999, "gap") is None
+    assert value("touchdown_airspeed_mps", "CAS", -130, 999, "zero") is None
+    assert value("headwind_mps", "CAS", -130, 999, "zero") == pytest.approx(6, abs=0.1)
+    assert value("touchdown_distance_m", "GS", -130, 999, "zero") == pytest.approx(520, abs=15)
+    assert value("touchdown_lateral_m", "LAT", 1, 8, "frozen") == pytest.approx(2, abs=2)

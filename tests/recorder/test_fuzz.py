@@ -10,6 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stopmargin.models.errors import InputError
+from support import layouts
+from support.frames import layout
 from support.parsers import parsers
 
 TOKENS = [b"", b"0", b"-1", b"99", b"4096", b"999999999999999999999", b"1e308", b"1e-320", b"nan",
@@ -54,6 +56,17 @@ def survives(parse, content):
             parse(content)
     finally:
         faulthandler.cancel_dump_traceback_later()
+
+
+def test_what_the_search_has_found():
+    parse, matrix = parsers()["MATLAB matrix"]
+    tag = matrix.index(b"data") + 4  # a data type that does not exist crashes SciPy's reader
+    with pytest.raises(InputError, match="damaged MATLAB file"):
+        parse(matrix[:tag] + b"\xf0\x7f" + matrix[tag + 2 :])
+    with pytest.raises(InputError, match="no row names a time column"):
+        parsers()["csv"][0](b"one,two\n1,2\n")
+    short_record = layouts.FRA.replace("ODD\t1\t4\t1\t8\t12\t12\t12", "ODD\t1\t4")
+    assert "malformed" in layout(layouts.vec(par=layouts.PAR, fra=short_record)).unreadable["ODD"]
 
 
 @pytest.mark.parametrize("name", parsers())
