@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
-from support.cli import Stopmargin
 
 from stopmargin import migrations
 from stopmargin.models.store import runways
 from stopmargin.models.store.database import engine_for
 from stopmargin.services.embedded.home import Home
 from stopmargin.services.embedded.postgres import embedded_database
+from support.cli import Stopmargin
 
 settings.register_profile(
     "seeded",

@@ -187,10 +187,27 @@ def start(x: float, v: float, p: Landing, c: Constants) -> State:
 
 
 @inline
+def _halfway_speed(s: State, p: Landing, c: Constants, friction: Friction) -> float:
+    return s.v - 0.5 * STEP_S * _deceleration(s.t, s.v, s.full_braking_at, p, c, friction)
+
+
+@inline
+def _mean_deceleration(
+    s: State, halfway: float, p: Landing, c: Constants, friction: Friction
+) -> float:
+    return _deceleration(s.t + 0.5 * STEP_S, halfway, s.full_braking_at, p, c, friction)
+
+
+@inline
 def advance(s: State, p: Landing, c: Constants, friction: Friction) -> State:
-    """One step. Events are placed inside it by interpolation, so outputs vary smoothly."""
-    halfway = s.v - 0.5 * STEP_S * _deceleration(s.t, s.v, s.full_braking_at, p, c, friction)
-    a = _deceleration(s.t + 0.5 * STEP_S, halfway, s.full_braking_at, p, c, friction)
+    """One step of one landing."""
+    halfway = _halfway_speed(s, p, c, friction)
+    return _moved(s, _mean_deceleration(s, halfway, p, c, friction), p, c)
+
+
+@inline
+def _moved(s: State, a: float, p: Landing, c: Constants) -> State:
+    """Events are placed inside the step by interpolation, so that outputs vary smoothly."""
     per_a = 1.0 / (a if abs(a) > 1e-9 else 1e-9)
     duration = STEP_S if s.v > a * STEP_S else s.v * per_a
     v = s.v - a * STEP_S if s.v > a * STEP_S else 0.0
@@ -230,21 +247,36 @@ def landing_at(inputs: Floats, j: int) -> Landing:
 
 
 # LLVM vectorises the lane loop only if it can see that the fields do not overlap, so they lie in
-# one flat buffer at literal offsets: a State in fields 0 to 5, and a Landing in 6 to 15.
-_L = 32
+# one flat buffer at literal offsets: a State in fields 0 to 5, a Landing in 6 to 15, and one spare.
+_L = 64
 _STEPS_BETWEEN_REFILLS = 8
+
+
+@inline
+def _state(b: Floats, i: int) -> State:
+    return State(b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L])
+
+
+@inline
+def _landing(b: Floats, i: int) -> Landing:
+    return Landing(
+        b[i + 6 * _L], b[i + 7 * _L], b[i + 8 * _L], b[i + 9 * _L], b[i + 10 * _L],
+        b[i + 11 * _L], b[i + 12 * _L], b[i + 13 * _L], b[i + 14 * _L], b[i + 15 * _L],
+    )  # fmt: skip
 
 
 @loop
 def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
+    """`advance`, in three short loops: in one long one, the processor waits on each result."""
     for i in range(_L):
-        state = State(b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L])
-        landing = Landing(
-            b[i + 6 * _L], b[i + 7 * _L], b[i + 8 * _L], b[i + 9 * _L], b[i + 10 * _L],
-            b[i + 11 * _L], b[i + 12 * _L], b[i + 13 * _L], b[i + 14 * _L], b[i + 15 * _L],
-        )  # fmt: skip
-        b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L] = advance(
-            state, landing, c, friction
+        b[i + 16 * _L] = _halfway_speed(_state(b, i), _landing(b, i), c, friction)
+    for i in range(_L):
+        b[i + 16 * _L] = _mean_deceleration(
+            _state(b, i), b[i + 16 * _L], _landing(b, i), c, friction
+        )
+    for i in range(_L):
+        b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L] = _moved(
+            _state(b, i), b[i + 16 * _L], _landing(b, i), c
         )
 
 
@@ -253,7 +285,7 @@ def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
     """A lane whose aircraft has stopped takes the next landing: none waits for a slow one."""
     n = inputs.shape[1]
     results = np.empty((3, n))
-    buffer = np.zeros(16 * _L)
+    buffer = np.zeros(17 * _L)
     occupant = np.full(_L, -1)
     started = finished = 0
     while finished < n:

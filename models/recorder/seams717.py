@@ -7,10 +7,11 @@ import numpy as np
 from stopmargin.models.plain import Ints
 from stopmargin.models.recorder.contents import Notes
 from stopmargin.models.recorder.layout import Counter
-from stopmargin.models.recorder.sync717 import Framing, Subframes
+from stopmargin.models.recorder.sync717 import Subframes
+from stopmargin.models.recorder.tape import Words
 
 _SIDE = 6  # frames looked at on either side of the file's end
-_SCANNED_AT_ONCE = 512  # frames
+_SCANNED_AT_ONCE = 1024  # subframes
 
 
 def _surprising(change: Ints, usual: Ints) -> Ints:
@@ -18,9 +19,9 @@ def _surprising(change: Ints, usual: Ints) -> Ints:
     return np.asarray((change > 4 * usual + 3).sum(axis=-1))
 
 
-def _changes(framing: Framing, starts: Ints) -> Ints:
+def _changes(words: Words) -> Ints:
     """The shorter way round, so that a signed word passing zero makes no jump."""
-    change = np.abs(np.diff(framing.read(starts).astype(np.int16), axis=0))
+    change = np.abs(np.diff(words.astype(np.int16), axis=0))
     return np.asarray(np.minimum(change, 4096 - change))
 
 
@@ -41,9 +42,9 @@ def unloop(found: Subframes) -> Subframes | None:
         own = starts[seconds % 4 == number]
         if own.size < 2 * _SIDE:
             return None
-        change = _changes(framing, np.concatenate([own[-_SIDE:], own[:_SIDE]]))
+        change = _changes(framing.read(np.concatenate([own[-_SIDE:], own[:_SIDE]])))
         usual = np.sort(np.delete(change, _SIDE - 1, axis=0), axis=0)[-2]
-        moving += int(np.count_nonzero(usual))
+        moving += int(((usual > 0) & (usual < 256)).sum())  # noise shows no continuity
         surprises += int(_surprising(change[_SIDE - 1], usual))
     if moving < 4 or surprises > 0.25 * moving:
         return None
@@ -64,12 +65,14 @@ def unloop(found: Subframes) -> Subframes | None:
 def _jumps(found: Subframes) -> Ints:
     """For each subframe, the words that jump on the way from the frame before, and only there."""
     jumps = np.zeros(found.starts.size, dtype=np.int64)
-    for number in range(4):
-        own = np.flatnonzero(found.seconds % 4 == number)
-        for first in range(0, own.size - 3, _SCANNED_AT_ONCE):
-            rows = own[first : first + _SCANNED_AT_ONCE + 3]
-            change = _changes(found.framing, found.starts[rows])
-            jumps[rows[2:-1]] = _surprising(change[1:-1], np.maximum(change[:-2], change[2:]))
+    for first in range(0, jumps.size, _SCANNED_AT_ONCE):
+        part = slice(max(first - 16, 0), first + _SCANNED_AT_ONCE + 16)
+        words = found.framing.read(found.starts[part])
+        for number in range(4):
+            rows = np.flatnonzero(found.seconds[part] % 4 == number)
+            change = _changes(words[rows])
+            surprising = _surprising(change[1:-1], np.maximum(change[:-2], change[2:]))
+            jumps[part][rows[2:-1]] = surprising
     return jumps
 
 

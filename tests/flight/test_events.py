@@ -1,7 +1,7 @@
 import pytest
-from support.flights import csv, fly, landing
 
 from stopmargin.models.flight.events import Thresholds, events_of
+from support.flights import csv, fly, landing
 
 
 def raised(tmp_path, traces):

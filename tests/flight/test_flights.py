@@ -2,6 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+from stopmargin.models.flight import analysis
+from stopmargin.models.recorder import arinc717
+from stopmargin.services.demo.airline import runway_end
+from stopmargin.services.demo.flights import depart
 from support.flights import (
     HAMBURG,
     LAYOUT,
@@ -15,11 +20,6 @@ from support.flights import (
     many,
     without,
 )
-
-from stopmargin.models.flight import analysis
-from stopmargin.models.recorder import arinc717
-from stopmargin.services.demo.airline import runway_end
-from stopmargin.services.demo.flights import depart
 
 ROTTERDAM = runway_end("EHRD", "24")
 BOTH = (HAMBURG, ROTTERDAM)

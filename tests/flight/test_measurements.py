@@ -4,6 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+from stopmargin.models.flight.kalman import STEP_S, Axis, State
+from stopmargin.models.flight.measuring import measure
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.physics.aircraft import load_aircraft
 from support.flights import (
     A320,
     HAMBURG,
@@ -16,11 +21,6 @@ from support.flights import (
     landing,
     without,
 )
-
-from stopmargin.models.flight.kalman import STEP_S, Axis, State
-from stopmargin.models.flight.measuring import measure
-from stopmargin.models.flight.runways import RunwayEnd
-from stopmargin.models.physics.aircraft import load_aircraft
 
 KT, TOUCHDOWN = 1852 / 3600, 130 * 16
 TRUTH = {"touchdown_m": 520, "lateral_m": 2, "headwind_mps": 6, "crosswind_mps": 5, "sink_mps": 1.1}

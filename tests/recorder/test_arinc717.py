@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import flights
-from support.frames import CONTAINERS, blank, decode, layout, pack
 
 from stopmargin.models.errors import InputError
+from support import flights
+from support.frames import CONTAINERS, blank, decode, layout, pack
 
 RATES = (64, 128, 256, 512, 1024, 2048)
 
@@ -48,7 +48,8 @@ def test_arinc_573(tmp_path):
         ("words = [5]\npolynomial = [1, 2, 3]", [10], 321),
         ("words = [5]\ntable = [[0, 0], [10, 5], [20, 25]]", [15], 15),
         (
-            "words = [5]\npieces = [{range = [0, 9], polynomial = [0, 1]},\n{range = [10, 99], polynomial = [0, 2]}]",
+            "words = [5]\npieces = [{range = [0, 9], polynomial = [0, 1]},"
+            "{range = [10, 99], polynomial = [0, 2]}]",
             [12],
             24,
         ),
@@ -58,7 +59,8 @@ def test_arinc_573(tmp_path):
             -2,
         ),
         (
-            'words = [5]\nbits = [1, 7]\nhigh_parts = [{words = [6], bits = [1, 7]}]\ncoding = "ascii"\ndigits = [7, 7]',
+            "words = [5]\nbits = [1, 7]\nhigh_parts = [{words = [6], bits = [1, 7]}]\n"
+            'coding = "ascii"\ndigits = [7, 7]',
             [ord("H"), ord("L")],
             "LH",
         ),
@@ -152,7 +154,8 @@ def recordings(draw):
             shift += width
         high = ", ".join(f"{{{place}}}" for _, place in places[1:])
         coding = "signed" if signed else "unsigned"
-        text += f'parameters.{name} = {{{places[0][1]}, high_parts = [{high}], coding = "{coding}", scale = 0.25}}\n'
+        text += f"parameters.{name} = {{{places[0][1]}, high_parts = [{high}], "
+        text += f'coding = "{coding}", scale = 0.25}}\n'
         values = np.where(signed & (raw >= 2 ** (shift - 1)), raw - 2**shift, raw) / 4
         truth[name] = np.arange(64)[:, None] + (np.array(places[0][0]) - 1) / rate, values
     return text, words, truth

@@ -2,12 +2,12 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from support import flights
-from support.forms import FORMS
-from support.frames import decode, layout
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder import columns, exports
+from support import flights
+from support.forms import FORMS
+from support.frames import decode, layout
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,8 @@ from support.frames import layout
 from support.parsers import parsers
 
 TOKENS = [b"", b"0", b"-1", b"99", b"4096", b"999999999999999999999", b"1e308", b"1e-320", b"nan",
-          b"inf", b"x", b'"', b"\n", b"\0", b",", b"\t", b"\xff\xff\xff\x7f", "²٣".encode(), b"[]"]  # fmt: skip
+          b"inf", b"x", b'"', b"\n", b"\0", b",", b"\t", b"\xff\xff\xff\x7f", "²٣".encode(),
+          b"[]"]  # fmt: skip
 EDITS = st.lists(
     st.tuples(
         st.sampled_from(["byte", "cut", "end", "token", "number", "line", "repeat"]),

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support import layouts
-from support.frames import blank, decode, layout, pack
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.layout_files import load_layout, read_layout_file
+from support import layouts
+from support.frames import blank, decode, layout, pack
 
 FORMS = {
     "toml": layouts.TOML,

@@ -12,14 +12,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+
+from stopmargin.models.errors import InputError
+from stopmargin.models.recorder.sources import sources
 from support import flights
 from support.cli import Stopmargin
 from support.forms import FORMS, matlab_73
 from support.frames import decode
 from support.layouts import zipped
-
-from stopmargin.models.errors import InputError
-from stopmargin.models.recorder.sources import sources
 
 
 def found(folder, content):
@@ -116,7 +116,8 @@ from pathlib import Path
 from support import flights
 with flights.open_reading(Path(sys.argv[1]), flights.LAYOUT) as reading:
     analysis = flights.Analysis(reading, flights.A320, lambda *_: [flights.HAMBURG])
-    print(sum(1 for _ in analysis.landings()), int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) >> 10)
+    print(sum(1 for _ in analysis.landings()))
+print(int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) >> 10)
 """
 
 

@@ -3,14 +3,14 @@ import zipfile
 import numpy as np
 import pytest
 from pyproj import Geod
-from support import flights
-from support.frames import decode, layout, read
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.forms import open_contents
 from stopmargin.models.recorder.layout import Layout
 from stopmargin.models.recorder.layout_files import load_layout
 from stopmargin.models.recorder.sources import sources
+from support import flights
+from support.frames import decode, layout, read
 
 KT = 1852 / 3600
 

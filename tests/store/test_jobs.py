@@ -2,9 +2,9 @@ import io
 
 import numpy as np
 import pytest
-from support.cli import eventually
 
 from stopmargin.models.store import files, fleets, jobs
+from support.cli import eventually
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """One table (names, units, rows with ISO times first) in the forms that users bring."""
 
 import io
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import h5py
 import numpy as np
@@ -66,8 +66,8 @@ def ntsb(rows):
 
 
 def garmin(rows):
-    late = [datetime(2025, 6, 25, 23, 57, 55).timestamp() + s for s in _seconds(rows)]
-    stamps = [f"{datetime.fromtimestamp(t):%Y-%m-%d, %H:%M:%S}, +02:00" for t in late]  # noqa: DTZ006
+    late = datetime(2025, 6, 25, 23, 57, 55, tzinfo=UTC)
+    stamps = [f"{late + timedelta(seconds=s):%Y-%m-%d, %H:%M:%S}, +02:00" for s in _seconds(rows)]
     table = _with_times(rows, "#yyy-mm-dd, hh:mm:ss, hh:mm", stamps, "Lcl Date, Lcl Time, UTCOfst")
     return text(
         [["#airframe_info", 'log_version="1"'], table[1], table[0], *table[2:]], ",   "

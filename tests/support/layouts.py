@@ -75,7 +75,8 @@ def _range(kind, last, more=""):
 
 
 def _scale(factor):
-    return f'<Conversion_Step><Poly_Coeff><Coeff_Pair index="1">{factor}</Coeff_Pair></Poly_Coeff></Conversion_Step>'
+    pair = f'<Coeff_Pair index="1">{factor}</Coeff_Pair>'
+    return f"<Conversion_Step><Poly_Coeff>{pair}</Poly_Coeff></Conversion_Step>"
 
 
 _IN_SUPERFRAME = (

@@ -5,10 +5,10 @@ import zipfile
 import numpy as np
 import pytest
 import sqlalchemy as sa
-from support import flights
 
 from stopmargin.models.store.tables import metadata
 from stopmargin.services.demo.recorder import LAYOUT_FILE
+from support import flights
 
 
 def contents(db):

@@ -3,10 +3,10 @@
 from datetime import timedelta
 
 import pytest
-from support import flights
-from support.forms import FORMS
 
 from stopmargin.services.demo.recorder import LAYOUT_FILE
+from support import flights
+from support.forms import FORMS
 
 
 def test_the_same_flight_in_several_files_counts_once(stopmargin, tmp_path):

@@ -1,11 +1,11 @@
 import pytest
 import sqlalchemy as sa
-from support import flights
-from support.cli import Stopmargin
 
 from stopmargin.models.store.database import engine_for
 from stopmargin.services.demo.airline import runway_end
 from stopmargin.services.demo.recorder import LAYOUT_FILE
+from support import flights
+from support.cli import Stopmargin
 
 pytestmark = pytest.mark.xdist_group("refresh")
 

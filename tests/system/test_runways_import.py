@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import flights
 
 from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.services.demo.airline import runway_end
+from support import flights
 
 HEADING = (
     "airport_ident,le_ident,le_latitude_deg,le_longitude_deg,le_displaced_threshold_ft,"
@@ -52,7 +52,8 @@ def test_corrections_prevail_and_outlast_a_new_edition(stopmargin, tmp_path):
     main = runway_end("KMDW", "31C")
     (tmp_path / "own.csv").write_text(
         "Airport;Runway;Landing distance m;displacement_ft;latitude_deg;longitude_deg;course_deg;note\n"
-        "KMDW;4R;;1000;;;;works\nKMDW;31C;1500,5;;;;;\nKMDW;9;2000;;41,7;-87,7;90;new\nKMDW;99;900;;;;;\n"
+        "KMDW;4R;;1000;;;;works\nKMDW;31C;1500,5;;;;;\n"
+        "KMDW;9;2000;;41,7;-87,7;90;new\nKMDW;99;900;;;;;\n"
     )
     listed = ends()["04R"]
     assert (

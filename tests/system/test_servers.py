@@ -9,10 +9,10 @@ import subprocess
 
 import pytest
 import sqlalchemy as sa
-from support import flights
-from support.cli import Stopmargin, eventually, finish
 
 from stopmargin.services.embedded.children import packaged
+from support import flights
+from support.cli import Stopmargin, eventually, finish
 
 FLEET = ("--fleet", "one", "--aircraft", "A320")
 
