@@ -19,6 +19,7 @@ _SATELLITE_M, _INERTIAL_M, _INERTIAL_SHARE = 3.0, 40.0, 0.2
 class Fixes:
     """Those taken while the aircraft moves along the runway's direction."""
 
+    runway: RunwayEnd
     times: Floats
     along: Floats
     right: Floats
@@ -27,6 +28,10 @@ class Fixes:
     touchdown_m: float  # a first estimate
     rolling: tuple[float, float]  # the times between which it surely rolls on the runway
     rolling_offset_m: float  # from the centre line, then
+
+    @property
+    def off_the_pavement(self) -> bool:
+        return abs(self.rolling_offset_m) > (self.runway.width_m or 45) / 2
 
     @property
     def drifted(self) -> float:
@@ -77,6 +82,7 @@ def fixes_on(series: Series, runway: RunwayEnd) -> Fixes:
         (_scatter((along - rolled)[near]), _scatter(right[near])),
     )
     return Fixes(
+        runway,
         times[keep],
         along[keep],
         right[keep],

@@ -66,7 +66,7 @@ def _warnings(landing: Landing) -> tuple[str, ...]:
     warnings = [fault] if (fault := mass.misfit(landing)) else []
     with contextlib.suppress(Unknown):
         runway, fixes = landing.runway, landing.path.fixes
-        if abs(fixes.rolling_offset_m) > (runway.width_m or 45) / 2:
+        if fixes.off_the_pavement:
             warnings.append(
                 f"the recorded position lies {abs(fixes.rolling_offset_m):.0f} m off the centre "
                 "line, so distances along the runway may be wrong by as much"

@@ -13,9 +13,12 @@ from stopmargin.models.risk.incidents import INCIDENTS
 from stopmargin.models.uq.vine import Pair, Vine
 
 
-def warm_up() -> None:
-    importlib.import_module("pyvinecopulib")
+def warm_up_vine() -> None:
     Vine((Pair(0, 1, (), "gaussian", 0, (0.5,)),)).correlate(np.zeros((2, 1)))
+
+
+def warm_up_incidents() -> None:
+    importlib.import_module("pyvinecopulib")
     runway = RunwayEnd("", "", 0.0, 0.0, 0.0, 3000.0)
     setting = Setting(load_aircraft("A320"), runway, Assumptions())
     for incident in INCIDENTS.values():

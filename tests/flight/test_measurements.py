@@ -176,6 +176,19 @@ def test_a_localiser_of_either_sign_tells_drift_from_an_off_centre_landing(tmp_p
         assert values["lateral_position_bias_m"] == pytest.approx(drift, abs=2.5)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_glide_slope_takes_out_part_of_a_drift_along_the_runway(tmp_path, sign):
+    traces = fly(touchdown_m=550)
+    along, right = HAMBURG.project(traces["LAT"], traces["LON"])
+    traces["LAT"], traces["LON"] = HAMBURG.locate(along + 150, right + 90)
+    assert landing(tmp_path, csv(traces)).values["touchdown_distance_m"] > 690
+    angle = np.degrees(np.arctan2(traces["RALT"] * 0.3048, 300 - along))
+    traces["GLS_DEV (ddm)"] = np.clip(sign * (angle - 3) / 0.36 * 0.0875, -0.4, 0.4)
+    assert landing(tmp_path, csv(traces)).values["touchdown_distance_m"] == pytest.approx(
+        550, abs=90
+    )
+
+
 def test_without_an_ils_a_position_off_the_pavement_is_drift(tmp_path):
     assert landing(tmp_path, csv(fly(lateral_m=15))).values["touchdown_lateral_m"] == pytest.approx(
         15, abs=1

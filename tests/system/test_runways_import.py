@@ -51,7 +51,8 @@ def test_corrections_prevail_and_outlast_a_new_edition(stopmargin, tmp_path):
 
     main = runway_end("KMDW", "31C")
     (tmp_path / "own.csv").write_text(
-        "Airport;Runway;Landing distance m;displacement_ft;latitude_deg;longitude_deg;course_deg;note\n"
+        "Airport;Runway;Landing distance m;displacement_ft;latitude_deg;longitude_deg;"
+        "course_deg;note\n"
         "KMDW;4R;;1000;;;;works\nKMDW;31C;1500,5;;;;;\n"
         "KMDW;9;2000;;41,7;-87,7;90;new\nKMDW;99;900;;;;;\n"
     )
