@@ -22,11 +22,19 @@ def _current(db: sa.Connection) -> str | None:
     return revision
 
 
+def is_set_up(db: sa.Connection) -> bool:
+    return _current(db) is not None
+
+
+def is_up_to_date(db: sa.Connection) -> bool:
+    return _current(db) == _revisions()[-1]
+
+
 def prepare(engine: sa.Engine, upgrade: bool) -> None:
     """An empty database is always set up; an older one is upgraded only if `upgrade`."""
     revisions = _revisions()
     with engine.begin() as db:
-        if _current(db) == revisions[-1]:
+        if is_up_to_date(db):
             return
     with engine.begin() as db:
         take_turn(db, Lock.MIGRATION)

@@ -1,5 +1,7 @@
 """What the commands that need workers do. Each returns the exit status."""
 
+import time
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -7,13 +9,15 @@ from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.sources import Source, sources
 from stopmargin.models.risk.incident import Incident
 from stopmargin.models.risk.incidents import INCIDENTS, incident_named
-from stopmargin.models.risk.results import Result
-from stopmargin.models.store import files, fleets, jobs, listings
+from stopmargin.models.store import files, fleets, intake, jobs, listings, result_listings, runs
+from stopmargin.models.store.database import recover
 from stopmargin.models.store.fleets import Fleet
-from stopmargin.services import console, queries, scheduler
+from stopmargin.models.store.paging import Document
+from stopmargin.services import console, queries, refreshing, webhook
 from stopmargin.services.console import counted
 from stopmargin.services.dispatch import Dispatcher
 from stopmargin.services.ingest import Declaration, catch_up, ingest
+from stopmargin.services.patience import patiently
 from stopmargin.services.session import Session, open_session
 from stopmargin.services.settings import load_settings
 
@@ -70,20 +74,60 @@ def _refresh(
     operator: str | None,
     seed: int | None,
 ) -> bool:
-    """Whether no group failed."""
-    results = scheduler.refresh(session.db, dispatcher, session.settings, incidents, operator, seed)
-    failed: list[Result] = [result for result in results if result.status == "failed"]
-    for r in failed:
-        console.say(
-            f"The {r.incident} estimate of {r.fleet} at {r.airport} {r.runway} failed: {r.notes[0]}"
-        )
-    made = sum(result.level == "runway" for result in results) - len(failed)
+    """Whether it completed, and no group failed."""
+    db, settings = session.db, session.settings
+    names = [incident.name for incident in incidents]
+    run_id = patiently(db, lambda: refreshing.begin(db, settings, operator, names, seed))
+    try:
+        with console.progress(f"Estimating, as run {run_id}; runways") as advance:
+            while not (run := _go_on(session, dispatcher, run_id, advance))["finished_at"]:
+                advance(run["finished"], run["groups"])  # a scheduler has taken it over
+                time.sleep(0.2)
+    except (KeyboardInterrupt, SystemExit):
+        recover(db)
+        runs.end(db, run_id, "cancelled")
+        db.commit()
+        raise
+    sound = queries.report_run(db, run)
+    webhook.deliver(db, settings, console.say)
+    return sound
+
+
+def _go_on(
+    session: Session, dispatcher: Dispatcher, run_id: int, advance: console.Advance
+) -> Document:
+    def step() -> Document:
+        refreshing.drive(session.db, dispatcher, session.settings, run_id, advance)
+        run = result_listings.run(session.db, run_id)
+        session.db.commit()
+        assert run
+        return run
+
+    return patiently(session.db, step)
+
+
+def retry(ids: Sequence[int], operator: str | None, fleet: str | None, workers: int | None) -> int:
+    with open_session(load_settings()) as session:
+        db = session.db
+        queries.require_fleet(db, operator, fleet)
+        chosen = [f["id"] for f in listings.all_files(db, operator, fleet, "set_aside")]
+        if unknown := set(ids) - set(chosen):
+            raise InputError(
+                f"file {min(unknown)} is not set aside. `stopmargin files` gives the ids."
+            )
+        chosen = list(ids) or chosen
+        intake.retry_ids(db, chosen)
+        db.commit()
+        if jobs.pending(db):
+            catch_up(db, session.start_workers(workers, simulates=False), "Reading files again")
+        states = Counter(file.state for file in files.by_ids(db, chosen))
+    waiting = len(chosen) - states["read"] - states["set_aside"]
     console.say(
-        f"{counted(made, 'estimate')} stored."
-        if results
-        else "There is no landing on a known runway to estimate from. Ingest some flights."
+        f"{counted(states['read'], 'file')} read; {states['set_aside']:,} still set aside"
+        + f"; {waiting:,} left for the scheduler to fetch" * bool(waiting)
+        + "."
     )
-    return not failed
+    return int(states["set_aside"] > 0)
 
 
 def reprocess(

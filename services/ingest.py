@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -10,12 +11,11 @@ from stopmargin.models.errors import InputError
 from stopmargin.models.physics.aircraft import load_aircraft, own_file
 from stopmargin.models.recorder.layout_files import parse_layout, read_layout_file
 from stopmargin.models.recorder.sources import Source
-from stopmargin.models.store import files, fleets, jobs, listings, runways
+from stopmargin.models.store import files, fleets, intake, jobs, listings, runways
 from stopmargin.services import console
 from stopmargin.services.console import counted
 from stopmargin.services.dispatch import Dispatcher
-
-_LONGEST_NAME = 200
+from stopmargin.services.patience import patiently
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,8 @@ class Declaration:
     def of(
         cls, operator: str, fleet: str, aircraft: str | None, layout: Path | None
     ) -> "Declaration":
-        for kind, name in (("operator", operator), ("fleet", fleet)):
-            if not (name.strip() and name.isprintable() and len(name) <= _LONGEST_NAME):
-                raise InputError(
-                    f"{name[:60]!r} is no name for the {kind}. Use 1 to {_LONGEST_NAME} printable "
-                    "characters."
-                )
+        fleets.check_name("operator", operator)
+        fleets.check_name("fleet", fleet)
         kind_of = None
         if aircraft is not None:
             kind_of = fleets.AircraftType(load_aircraft(aircraft).designator, own_file(aircraft))
@@ -50,6 +46,7 @@ class Declaration:
         fleet = fleets.declare(db, self.operator, self.fleet, self.aircraft)
         if self.layout:
             fleet = fleets.set_layout(db, fleet, fleets.keep_layout(db, *self.layout))
+        intake.release(db, fleet.id)
         db.commit()
         return fleet
 
@@ -67,7 +64,9 @@ def ingest(
             try:
                 if source.path is None:
                     raise InputError(source.problem)
-                receipt = files.receive(db, fleet, source.name, source.path, source.problem)
+                receipt = patiently(
+                    db, partial(_receive, db, fleet, source.name, source.path, source.problem)
+                )
             except (InputError, OSError) as error:
                 db.rollback()
                 refused.append((source.name, str(error)))
@@ -75,13 +74,22 @@ def ingest(
             dispatcher.send(receipt.tickets)
             received.append((source.name, fleet, receipt))
             if len(received) % 50 == 0:
-                dispatcher.ended()
+                patiently(db, dispatcher.ended)
             advance(max(len(received) - len(dispatcher.open), 0), len(received))
         # Another command may be reading one of these files at this moment.
-        dispatcher.send(t for t in jobs.pending(db) if t.id not in dispatcher.open)
-        while dispatcher.wait():
+        left = patiently(db, partial(jobs.pending, db))
+        dispatcher.send([ticket for ticket in left if ticket.id not in dispatcher.open])
+        while patiently(db, dispatcher.wait):
             advance(max(len(received) - len(dispatcher.open), 0), len(received))
     return _report(db, received, refused)
+
+
+def _receive(
+    db: sa.Connection, fleet: fleets.Fleet, name: str, path: Path, problem: str | None
+) -> files.Receipt:
+    receipt = files.receive(db, fleet.id, name, path, problem)
+    db.commit()
+    return receipt
 
 
 def catch_up(db: sa.Connection, dispatcher: Dispatcher, label: str) -> int:
@@ -91,7 +99,7 @@ def catch_up(db: sa.Connection, dispatcher: Dispatcher, label: str) -> int:
         return 0
     with console.progress(label) as advance:
         dispatcher.send(tickets)
-        while dispatcher.wait():
+        while patiently(db, dispatcher.wait):
             advance(len(tickets) - len(dispatcher.open), len(tickets))
     failures = jobs.failed_files(db, [ticket.id for ticket in tickets])
     for name, problem in failures:

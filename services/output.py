@@ -5,8 +5,9 @@ import json
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from rich.cells import cell_len
@@ -34,6 +35,10 @@ def as_text(cell: str) -> str:
 
 
 def write_csv(names: Sequence[str], documents: Iterable[Document]) -> None:
+    sys.stdout.writelines(csv_lines(names, documents))
+
+
+def csv_lines(names: Sequence[str], documents: Iterable[Document]) -> Iterator[str]:
     def cell(value: Any) -> Any:
         if isinstance(value, Mapping):
             value = [f"{key}: {item}" for key, item in value.items()]
@@ -43,9 +48,10 @@ def write_csv(names: Sequence[str], documents: Iterable[Document]) -> None:
             return str(value).lower()
         return as_text(value) if isinstance(value, str) else value
 
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(as_text, names))
-    writer.writerows([cell(document.get(name)) for name in names] for document in documents)
+    writer = csv.writer(SimpleNamespace(write=str), lineterminator="\n")  # a row returns its line
+    yield writer.writerow(map(as_text, names))
+    for document in documents:
+        yield writer.writerow([cell(document.get(name)) for name in names])
 
 
 @dataclass(frozen=True)

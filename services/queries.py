@@ -3,20 +3,18 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 
 import sqlalchemy as sa
 
 from stopmargin.models.errors import InputError
-from stopmargin.models.flight.events import SEVERITIES, Event, events_of
-from stopmargin.models.store import listings
+from stopmargin.models.store import listings, result_listings
 from stopmargin.services import console, output, views
+from stopmargin.services.monitoring import EVENT_KEYS, Monitor
 from stopmargin.services.output import Document
 from stopmargin.services.session import open_session
 from stopmargin.services.settings import load_settings
 
 _LEVELS = ("runway", "airport", "fleet")
-_WHERE = ("file", "operator", "fleet", "airport", "runway", "time", "touchdown_s")
 
 
 @contextmanager
@@ -30,7 +28,8 @@ def show_results(
 ) -> None:
     """Without a level: by runway, and in a table the totals too."""
     levels = [level or "runway"] if level or form != "table" else _LEVELS
-    found = [listings.latest_results(db, one, incident, operator) for one in levels]
+    wanted = (result_listings.Wanted(one, incident, operator) for one in levels)
+    found = [result_listings.results_page(db, one, None, None, None).items for one in wanted]
     if not found[0]:
         if incident:
             from stopmargin.models.risk.incidents import incident_named
@@ -40,7 +39,8 @@ def show_results(
     if form == "json":
         output.write_json(found[0])
     elif form == "csv":
-        views.results_csv(found[0])
+        rows = [views.flat(result) for result in found[0]]
+        output.write_csv(views.result_keys(rows), rows)
     elif found[0]:
         views.results_table(*found)
 
@@ -70,9 +70,13 @@ def show_landings(db: sa.Connection, operator: str | None, fleet: str | None, fo
     _show(listings.all_landings(db, operator, fleet), form, keys, views.landings_table)
 
 
-def show_files(db: sa.Connection, operator: str | None, fleet: str | None, form: str) -> None:
+def show_files(
+    db: sa.Connection, operator: str | None, fleet: str | None, state: str | None, form: str
+) -> None:
     require_fleet(db, operator, fleet)
-    _show(listings.all_files(db, operator, fleet), form, listings.FILE_KEYS, views.files_table)
+    _show(
+        listings.all_files(db, operator, fleet, state), form, listings.FILE_KEYS, views.files_table
+    )
 
 
 def show_flights(db: sa.Connection, operator: str | None, fleet: str | None, form: str) -> None:
@@ -84,26 +88,55 @@ def show_events(
     db: sa.Connection, operator: str | None, fleet: str | None, least: str, form: str
 ) -> None:
     require_fleet(db, operator, fleet)
-    settings, wanted = load_settings(), SEVERITIES[SEVERITIES.index(least) :]
-    rules = {}
-    for owner in listings.fleet_names(db):
-        # A system that no landing of the fleet shows in use has a dead sensor.
-        dead = [
-            name
-            for name in ("spoilers_used", "brakes_used")
-            if not listings.ever_true(db, *owner, name)
-        ]
-        rules[owner] = settings.thresholds_of(*owner), dict.fromkeys(dead)
+    monitor = Monitor(db, load_settings(), least)
+    landings = listings.all_landings(db, operator, fleet)
+    _show(
+        (e for one in landings for e in monitor.events(one)), form, EVENT_KEYS, views.events_table
+    )
 
-    def events() -> Iterator[Document]:
-        for landing in listings.all_landings(db, operator, fleet):
-            thresholds, unknown = rules[landing["operator"], landing["fleet"]]
-            for event in events_of(landing | unknown, thresholds):
-                if event.severity in wanted:
-                    yield {key: landing[key] for key in _WHERE} | vars(event)
 
-    keys = [*_WHERE, *(field.name for field in fields(Event))]
-    _show(events(), form, keys, views.events_table)
+def show_list(found: Sequence[Document], form: str, columns: Sequence[str]) -> None:
+    """A table shows these keys; JSON and CSV show all."""
+    rows = [views.flat(one) for one in found] if form == "csv" else found
+    _show(rows, form, None, lambda rows: views.plain_table(columns, rows))
+
+
+def show_history(db: sa.Connection, wanted: result_listings.Wanted, limit: int, form: str) -> None:
+    require_fleet(db, wanted.operator, wanted.fleet)
+    columns = (
+        "run at incident operator fleet airport runway landings status probability data_interval"
+    )
+    show_list(result_listings.history_page(db, wanted, None, limit).items, form, columns.split())
+
+
+def show_alerts(db: sa.Connection, operator: str | None, limit: int, form: str) -> None:
+    require_fleet(db, operator, None)
+    found = result_listings.alerts_page(db, result_listings.Wanted(operator=operator), None, limit)
+    show_list(found.items, form, ("id", "raised_at", "kind", "delivery", "message"))
+
+
+def report_run(db: sa.Connection, run: Document) -> bool:
+    """Says what came of a run that has ended, and returns whether all of it succeeded."""
+    if run["state"] != "complete":
+        console.say(
+            f"Run {run['id']} {'failed: ' + run['problem'] if run['problem'] else 'was cancelled.'}"
+        )
+        return False
+    failed = result_listings.Wanted("runway", status="failed")
+    for r in result_listings.results_page(db, failed, run["id"], None, None).items:
+        place = f"{r['fleet']} at {r['airport']} {r['runway']}"
+        console.say(f"The {r['incident']} estimate of {place} failed: {r['notes'][0]}")
+    for message in result_listings.alert_messages(db, run["id"]):
+        console.say(f"Alert: {message}")
+    window = f" in the last {run['window_days']} days" * bool(run["window_days"])
+    console.say(
+        f"{console.counted(run['groups'] - run['failed'], 'estimate')} stored"
+        + f", of which {run['reused']:,} had unchanged inputs" * bool(run["reused"])
+        + "."
+        if run["groups"]
+        else f"There is no landing on a known runway{window} to estimate from. Ingest some flights."
+    )
+    return not run["failed"]
 
 
 def show_runways(db: sa.Connection, airport: str, form: str) -> None:
@@ -122,5 +155,5 @@ def require_fleet(db: sa.Connection, operator: str | None, fleet: str | None) ->
     if (operator or fleet) and not any(
         operator in (None, o) and fleet in (None, f) for o, f in known
     ):
-        names = ", ".join(f"{f} of {o}" for o, f in known) or "none yet"
+        names = ", ".join(f"{f} of {o}" for o, f in known if f) or "none yet"
         raise InputError(f"there is no such fleet or operator. The fleets are: {names}.")

@@ -1,120 +1,151 @@
-"""A refresh: freeze the landings, fit each group, and add rounds of units until it is done."""
+"""The scheduler: a thread for each duty, so that none waits for another.
 
-from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+It keeps nothing that matters in memory. It may be killed at any moment, and several may run.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import timedelta
 
 import sqlalchemy as sa
 
-from stopmargin.models import plain
-from stopmargin.models.risk import totals
-from stopmargin.models.risk.fitting import GroupModel
-from stopmargin.models.risk.incident import Incident
-from stopmargin.models.risk.planning import next_round
-from stopmargin.models.risk.results import Result
-from stopmargin.models.risk.work import Options, Outcome
-from stopmargin.models.store import fleets, jobs, runs
-from stopmargin.models.store.database import Lock, lease
-from stopmargin.services import console
+from stopmargin.models.risk.code import code_digest
+from stopmargin.models.store import jobs, moments, result_listings, runs
+from stopmargin.models.store.database import OUTAGE, Lock, engine_for, lease, recover
+from stopmargin.models.store.drop_folders import Away
+from stopmargin.services import refreshing, schedule, webhook
 from stopmargin.services.dispatch import Dispatcher
 from stopmargin.services.settings import Settings
+from stopmargin.services.watcher import Watcher
+from stopmargin.workers.tasks import work_on
 
-_GROUPS_AT_ONCE = 256  # enough for a thousand workers, and a bound on the scheduler's memory
+_log = logging.getLogger(__name__)
 
-
-@dataclass
-class _Underway:
-    group: runs.Group
-    round: list[int] = field(default_factory=list)  # of jobs
-    model: GroupModel | None = None
-    outcomes: list[Outcome] = field(default_factory=list)
+Step = Callable[[], float]  # does a duty once, and returns the seconds until the next time
+_TICK_S, _AFTER_A_FAULT_S, _REPEAT_A_WARNING_S, _HEARTBEAT_S = 0.25, 2.0, 300.0, 5.0
+_LONGEST_WAIT_FOR_FILES = timedelta(minutes=15)
 
 
-def refresh(
-    db: sa.Connection,
-    dispatcher: Dispatcher,
-    settings: Settings,
-    incidents: Sequence[Incident],
-    operator: str | None,
-    seed: int | None,
-) -> list[Result]:
-    options = Options(
-        settings.seed if seed is None else seed, settings.target_cov, settings.sampler
-    )
-    run_id = runs.start(db, options)
-    with lease(db, Lock.RUN, run_id):
-        groups = [
-            group
-            for fleet in fleets.matching(db, operator)
-            for group in runs.freeze(
-                db, run_id, fleet, settings.assumptions_of(fleet.operator), incidents
-            )
-        ]
-        label = f"Estimating {console.counted(len(groups), 'runway')}, work units"
-        with console.progress(label) as advance:
-            finished = _estimate(db, dispatcher, groups, options, advance)
-        results = totals.with_totals([finished[group.id] for group in groups], options)
-        runs.complete(db, run_id, results)
-        db.commit()
-    return results
+class Scheduler:
+    def __init__(self, settings: Settings, database_url: str, broker_url: str) -> None:
+        self._settings, self._broker_url = settings, broker_url
+        self._engine = engine_for(database_url, connections=6)
+        self._polled = threading.Event()  # what arrived during an outage has been looked for
+        code_digest()
 
+    def run(self) -> None:
+        duties = [self._refresh, self._keep_time, self._alert, self._collect, self._watch]
+        for duty in duties:
+            threading.Thread(target=self._repeat, args=[duty], daemon=True).start()
+        _log.info("the scheduler is ready")
+        self._repeat(self._feed)
 
-def _estimate(
-    db: sa.Connection,
-    dispatcher: Dispatcher,
-    groups: list[runs.Group],
-    options: Options,
-    advance: console.Advance,
-) -> dict[int, totals.Finished]:
-    waiting, underway = deque(groups), dict[int, _Underway]()
-    finished: dict[int, totals.Finished] = {}
-    done = 0
-    while waiting or underway:
-        while waiting and len(underway) < _GROUPS_AT_ONCE:
-            group = waiting.popleft()
-            underway[group.id] = _Underway(group)
-            _send(db, dispatcher, underway[group.id], jobs.Kind.FIT, [None])
-        done += len(dispatcher.wait())
-        for one in [u for u in underway.values() if dispatcher.open.isdisjoint(u.round)]:
-            if end := _after_round(db, dispatcher, one, options):
-                finished[underway.pop(one.group.id).group.id] = end
-        advance(done, done + len(dispatcher.open))
-    return finished
+    def _repeat(self, duty: Callable[[sa.Connection], Step]) -> None:
+        db, step, said, quiet_until = None, None, "", 0.0
+        while True:
+            try:
+                db = db or self._engine.connect()
+                step = step or duty(db)
+                pause, said = step(), ""
+                db.commit()
+            except Exception as error:
+                expected = isinstance(error, (*OUTAGE, Away))
+                cause = " ".join(str(getattr(error, "orig", error)).split())
+                if cause != said or time.monotonic() > quiet_until:
+                    _log.error("%s waits: %s", duty.__name__[1:], cause, exc_info=not expected)
+                    said, quiet_until = cause, time.monotonic() + _REPEAT_A_WARNING_S
+                with suppress(sa.exc.SQLAlchemyError):
+                    if db:
+                        recover(db)
+                pause = _AFTER_A_FAULT_S
+            time.sleep(pause)
 
+    def _dispatcher(self, db: sa.Connection) -> Dispatcher:
+        return Dispatcher(db, self._broker_url, lambda: None, _log.warning, patience_s=math.inf)
 
-def _send(
-    db: sa.Connection, dispatcher: Dispatcher, one: _Underway, kind: jobs.Kind, units: list[object]
-) -> None:
-    tickets = jobs.add(db, kind, [(one.group.id, unit) for unit in units])
-    one.round = [ticket.id for ticket in tickets]
-    dispatcher.send(tickets)
+    def _feed(self, db: sa.Connection) -> Step:
+        dispatcher, beat = self._dispatcher(db), 0.0
 
+        def step() -> float:
+            nonlocal beat
+            dispatcher.feed_files()
+            if dispatcher.reaches_broker and time.monotonic() > beat:
+                moments.note(db, moments.Duty.HEARTBEAT)
+                if self._settings.heartbeat_file:
+                    self._settings.heartbeat_file.touch()
+                beat = time.monotonic() + _HEARTBEAT_S
+            return _TICK_S
 
-def _after_round(
-    db: sa.Connection, dispatcher: Dispatcher, one: _Underway, options: Options
-) -> totals.Finished | None:
-    g = one.group
-    blank = Result(
-        g.incident,
-        g.fleet.operator,
-        g.fleet.name,
-        g.runway.airport,
-        g.runway.name,
-        g.landings,
-        "ok",
-    )
-    ended = jobs.outcomes(db, one.round)
-    if problems := [problem for _, problem in ended if problem]:
-        return totals.fail(blank, problems[0])
-    try:
-        if one.model is None:
-            one.model = runs.model(db, g.id)
-        else:
-            one.outcomes += [plain.load(Outcome, outcome) for outcome, _ in ended]
-        units = next_round(one.model, one.outcomes, options)
-        if not units:
-            return totals.finish(blank, one.model, one.outcomes, options)
-    except (ValueError, ArithmeticError) as error:  # one group must not sink the run
-        return totals.fail(blank, f"its units could not be combined ({error})")
-    _send(db, dispatcher, one, jobs.Kind.SIMULATE, [plain.dump(unit) for unit in units])
-    return None
+        return step
+
+    def _watch(self, db: sa.Connection) -> Step:
+        s = self._settings
+        watcher = Watcher(s.drop_url, s.drop_settle_seconds) if s.drop_url else None
+
+        def step() -> float:
+            if watcher is None:
+                self._polled.set()
+                return s.drop_poll_seconds
+            with lease(db, Lock.DROP, 0) as mine:
+                try:
+                    if mine and (count := watcher.poll(db)):
+                        _log.info(
+                            "%d new in the drop folder", count, extra={"fields": {"new": count}}
+                        )
+                except Away:
+                    self._polled.set()
+                    raise
+            if not watcher.is_waiting:
+                self._polled.set()
+                return s.drop_poll_seconds
+            return min(s.drop_poll_seconds, max(s.drop_settle_seconds, _TICK_S))
+
+        return step
+
+    def _collect(self, db: sa.Connection) -> Step:
+        def step() -> float:
+            tickets = jobs.oldest_unclaimed(db, jobs.Kind.COLLECT, 100)
+            for ticket in tickets:
+                jobs.perform(db, ticket.id, work_on)
+            return 0 if tickets else _TICK_S
+
+        return step
+
+    def _keep_time(self, db: sa.Connection) -> Step:
+        def step() -> float:
+            if run_id := schedule.request_if_due(db, self._settings):
+                _log.info("run %d is due", run_id, extra={"fields": {"run": run_id}})
+            return 1.0
+
+        return step
+
+    def _refresh(self, db: sa.Connection) -> Step:
+        dispatcher = self._dispatcher(db)
+
+        def step() -> float:
+            """A run that has not begun lets the files that are on their way arrive first."""
+            settled = self._polled.is_set() and not jobs.files_are_coming_in(db)
+            for run_id in runs.unattended(db, timedelta() if settled else _LONGEST_WAIT_FOR_FILES)[
+                :1
+            ]:
+                refreshing.drive(db, dispatcher, self._settings, run_id, lambda *_: None)
+                if (run := result_listings.run(db, run_id)) and run["finished_at"]:
+                    sound = run["state"] != "failed" and not run["failed"]
+                    level = logging.INFO if sound else logging.ERROR
+                    _log.log(
+                        level, "run %d is %s", run_id, run["state"], extra={"fields": {"run": run}}
+                    )
+            return _TICK_S
+
+        return step
+
+    def _alert(self, db: sa.Connection) -> Step:
+        def step() -> float:
+            webhook.deliver(db, self._settings, _log.warning)
+            return 1.0
+
+        return step

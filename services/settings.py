@@ -1,10 +1,14 @@
 """Settings, from the environment first and a TOML file second. See docs/configuration.md."""
 
 import os
+import re
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from urllib.parse import unquote
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from stopmargin.models import plain
@@ -18,6 +22,46 @@ _REMEDY = "See docs/configuration.md."
 
 def _default_home() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "stopmargin"
+
+
+def _cron(expression: str) -> str:
+    from cronsim import CronSim, CronSimError
+
+    try:
+        if expression != "off":
+            next(CronSim(expression, datetime.now(UTC)))
+    except (CronSimError, StopIteration) as error:
+        raise ValueError(
+            f'write five cron fields, such as "0 2 * * *", or "off" ({error})'
+        ) from None
+    return expression
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, OSError, ValueError):
+        raise ValueError("name a time zone such as Europe/Berlin") from None
+    return name
+
+
+def _drop(url: str) -> str:
+    if re.fullmatch(r"s3://[\w.-]+(/.*)?", url):
+        return url
+    path = unquote(url.removeprefix("file://")) if url.startswith("file:///") else url
+    if "://" in path:
+        raise ValueError("write s3://bucket/prefix, or the path of a folder")
+    return str(Path(path).expanduser().absolute())
+
+
+def _webhook(url: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"https?://[^\s/]+\S*", url.get_secret_value()):
+        raise ValueError("write a URL that starts with https:// or http://")
+    return url
+
+
+Target = Annotated[float, Field(gt=0, lt=1)]
+Webhook = Annotated[SecretStr, AfterValidator(_webhook)]
 
 
 class Fleet(BaseModel):
@@ -34,11 +78,17 @@ class Operator(BaseModel):
     assumptions: dict[str, Any] = {}
     events: dict[str, Any] = {}
     fleets: dict[str, Fleet] = {}
+    target_probability: Target | None = None
+    webhook_url: Webhook | None = None
 
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
-        env_prefix="STOPMARGIN_", env_nested_delimiter="__", env_ignore_empty=True, extra="forbid"
+        env_prefix="STOPMARGIN_",
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+        extra="forbid",
+        validate_default=False,
     )
 
     home: Path = Field(default_factory=_default_home)
@@ -52,6 +102,18 @@ class Settings(BaseSettings):
     events: dict[str, Any] = {}
     fleets: dict[str, Fleet] = {}
     operators: dict[str, Operator] = {}
+
+    drop_url: Annotated[str, AfterValidator(_drop)] | None = None
+    drop_poll_seconds: Annotated[float, Field(gt=0, le=86_400)] = 30
+    drop_settle_seconds: Annotated[float, Field(ge=0, le=86_400)] = 10
+    refresh_cron: Annotated[str, AfterValidator(_cron)] = "0 2 * * *"
+    refresh_timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    refresh_window_days: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    target_probability: Target | None = None
+    webhook_url: Webhook | None = None
+    listen_host: str = "127.0.0.1"
+    listen_port: Annotated[int, Field(ge=0, le=65_535)] = 8000
+    heartbeat_file: Path | None = None
 
     @classmethod
     def settings_customise_sources(
@@ -67,6 +129,19 @@ class Settings(BaseSettings):
     def assumptions_of(self, operator: str | None) -> Assumptions:
         own = self.operators.get(operator or "", Operator()).assumptions
         return plain.load(Assumptions, self.assumptions | own)
+
+    def target_of(self, operator: str) -> float | None:
+        return (
+            self.operators.get(operator, Operator()).target_probability or self.target_probability
+        )
+
+    def webhook_of(self, operator: str) -> SecretStr | None:
+        return self.operators.get(operator, Operator()).webhook_url or self.webhook_url
+
+    def secrets(self) -> list[str]:
+        hooks = (operator.webhook_url for operator in self.operators.values())
+        urls = (self.database_url, self.broker_url, self.webhook_url, *hooks)
+        return [url.get_secret_value() for url in urls if url]
 
     def thresholds_of(self, operator: str | None, fleet: str | None) -> Thresholds:
         """The most specific setting counts."""

@@ -6,9 +6,10 @@ from pathlib import PurePath
 from typing import Any
 
 from stopmargin.models.units import FOOT, KNOT
-from stopmargin.services.output import Column, Document, write_csv, write_table, write_text
+from stopmargin.services.output import Column, Document, write_table, write_text
 
 _NAMES = ("incident", "operator", "fleet", "airport", "runway", "landings", "status")
+_NESTED = ("shares", "assumptions", "inputs", "sobol_indices", "scenarios")
 _LEGEND = (
     "Probabilities are per landing. The 95 % interval holds sampling error alone; the credible "
     "interval also holds the limited data and the assumptions, so judge by that one. The margin "
@@ -78,17 +79,35 @@ def results_table(*levels: Sequence[Document]) -> None:
     write_text(_LEGEND)
 
 
-def results_csv(results: Sequence[Document]) -> None:
-    def flat(r: Document) -> dict[str, Any]:
-        row = {name: r[name] for name in (*_NAMES, "probability", "cov")}
-        for name in ("interval", "credible_interval"):
-            row[f"{name}_low"], row[f"{name}_high"] = r[name] or (None, None)
-        row |= {name: r[name] for name in ("margin_one_in_a_million_m", "diverted_share", "notes")}
-        quantiles = r.get("distance_to_80kt_m") or {}
-        return row | {f"distance_to_80kt_m_{q}": value for q, value in quantiles.items()}
+def flat(r: Document) -> dict[str, Any]:
+    """With one figure to a cell."""
+    row: dict[str, Any] = {}
+    for name, value in r.items():
+        if name.endswith("interval"):
+            row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
+        elif name == "distance_to_80kt_m" and isinstance(value, dict):
+            row |= {f"{name}_{q}": quantile for q, quantile in value.items()}
+        elif name not in _NESTED:
+            row[name] = value
+    return row
 
-    rows = [flat(result) for result in results]
-    write_csv(list(dict.fromkeys(itertools.chain(_NAMES, *rows))), rows)
+
+def result_keys(rows: Iterable[Document]) -> list[str]:
+    return list(dict.fromkeys(itertools.chain(_NAMES, *rows)))
+
+
+def plain_table(keys: Sequence[str], documents: Iterable[Document]) -> None:
+    def cell(key: str, value: Any) -> str:
+        if value is None:
+            return "all" if key == "operator" else "-"
+        if key == "at" or key.endswith("_at"):
+            return f"{value[:10]} {value[11:16]}Z"
+        if key.endswith("interval"):
+            return " to ".join(_power(end, 2) for end in value)
+        return _power(value, 2) if key == "probability" else str(value)
+
+    columns = [Column(key.replace("_", " ").capitalize()) for key in keys]
+    write_table(columns, ([cell(key, one[key]) for key in keys] for one in documents))
 
 
 def landings_table(landings: Iterable[Document]) -> None:
@@ -124,6 +143,7 @@ def landings_table(landings: Iterable[Document]) -> None:
 def files_table(files: Iterable[Document]) -> None:
     rows = (
         [
+            str(f["id"]),
             f["file"],
             f["fleet"],
             f["state"],
@@ -132,7 +152,7 @@ def files_table(files: Iterable[Document]) -> None:
         ]
         for f in files
     )
-    names = map(Column, ("File", "Fleet", "State"))
+    names = map(Column, ("Id", "File", "Fleet", "State"))
     write_table([*names, Column("Landings", True), Column("Remarks")], rows)
 
 

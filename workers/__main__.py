@@ -3,9 +3,11 @@
 import os
 import sys
 
+from stopmargin.workers.logs import log_as_json
 from stopmargin.workers.serve import serve
 
 if __name__ == "__main__":
+    log_as_json("worker")
     serve(
         os.environ["STOPMARGIN_DATABASE_URL"],
         os.environ["STOPMARGIN_BROKER_URL"],

@@ -2,7 +2,8 @@
 
 from celery import Celery
 
-from stopmargin.models.store.jobs import Kind
+from stopmargin.models.errors import InputError
+from stopmargin.models.store.jobs import ON_FILES, Kind
 
 TASK = "stopmargin.perform"
 # Workers take from these by turns, so simulation cannot starve ingest.
@@ -10,17 +11,26 @@ INGEST, SIMULATION = QUEUES = ("stopmargin.ingest", "stopmargin.simulation")
 
 
 def queue_for(kind: Kind) -> str:
-    return INGEST if kind in (Kind.READ, Kind.MEASURE) else SIMULATION
+    return INGEST if kind in ON_FILES else SIMULATION
 
 
 def create_app(broker_url: str) -> Celery:
+    if not broker_url.startswith(("redis://", "rediss://", "redis+socket://")):
+        raise InputError(
+            "the broker URL is not one of Redis or Valkey. Write STOPMARGIN_BROKER_URL as "
+            "redis://:password@host:6379/0."
+        )
     app = Celery("stopmargin", set_as_current=False)
     app.conf.update(
         # These two outrank a CELERY_BROKER_URL that is set for some other program.
         broker_read_url=broker_url,
         broker_write_url=broker_url,
         broker_connection_retry_on_startup=True,
-        broker_transport_options={"socket_connect_timeout": 10},
+        broker_connection_max_retries=None,
+        broker_transport_options={"socket_connect_timeout": 5, "socket_timeout": 15},
+        task_time_limit=4 * 3600,  # a job that hangs then counts as one that crashed
+        task_publish_retry=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
         task_ignore_result=True,
         task_default_queue=SIMULATION,
         # Messages are acknowledged on receipt: the scheduler sends again what a dead worker held.

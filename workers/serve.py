@@ -1,14 +1,21 @@
 """Runs a Celery worker with a pool of processes."""
 
 import gc
+import logging
 import multiprocessing
 import os
+from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
+from celery import bootsteps, signals
 
+from stopmargin.models.risk.code import code_digest
 from stopmargin.models.store import jobs
-from stopmargin.models.store.database import engine_for
+from stopmargin.models.store.database import engine_for, recover
 from stopmargin.workers.app import QUEUES, TASK, create_app
+
+_log = logging.getLogger(__name__)
 
 
 def _warm_up(simulates: bool) -> None:
@@ -27,32 +34,59 @@ def _warm_up(simulates: bool) -> None:
     warm_up.warm_up_vine()
 
 
-def serve(database_url: str, broker_url: str, processes: int, simulates: bool = True) -> None:
+def _beating(heartbeat: Path) -> type:
+    class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
+        """It starts anew with each connection to the broker."""
+
+        def start(self, consumer: Any) -> None:
+            heartbeat.touch()
+            self.timer = consumer.timer.call_repeatedly(5, heartbeat.touch)
+
+        def stop(self, consumer: Any) -> None:
+            if timer := getattr(self, "timer", None):
+                timer.cancel()
+
+    return Heartbeat
+
+
+def serve(
+    database_url: str,
+    broker_url: str,
+    processes: int,
+    simulates: bool = True,
+    heartbeat: Path | None = None,
+) -> None:
     """Until SIGTERM, which lets the jobs in hand finish."""
     for library in ("OMP", "OPENBLAS", "MKL"):  # read on import; threads would only compete
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["C_FORCE_ROOT"] = "1"  # Celery's worry is pickle, which is not accepted
+    app = create_app(broker_url)
     from stopmargin.workers.tasks import work_on
 
+    code_digest()
     _warm_up(simulates)
     gc.freeze()  # the children then share these pages
     connections: list[sa.Connection] = []  # filled only in a child
 
     def perform(job_id: int) -> None:
-        if not connections:
-            connections.append(engine_for(database_url).connect())
         try:
+            if not connections:
+                connections.append(engine_for(database_url).connect())
             jobs.perform(connections[0], job_id, work_on)
-        except sa.exc.SQLAlchemyError:
-            connections.pop().invalidate()
-            raise
+        except sa.exc.SQLAlchemyError as error:
+            for db in connections:
+                recover(db)
+            _log.warning("job %d stays pending: %s", job_id, " ".join(str(error).split())[:200])
 
-    app = create_app(broker_url)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # it is set up already
     app.task(perform, name=TASK)
+    if heartbeat:
+        app.steps["consumer"].add(_beating(heartbeat))
+    _log.info("the worker is ready, with %d processes", processes)
     app.Worker(
         concurrency=processes,
         queues=QUEUES,
         hostname=f"stopmargin-{os.getpid()}@%h",
-        loglevel="WARNING",
         quiet=True,
         without_mingle=True,
         without_gossip=True,

@@ -60,13 +60,13 @@ def sources(paths: Iterable[Path]) -> Generator[Source, None, None]:
             yield source
         if nothing:
             yield Source(
-                _printable(str(path)), None, "it is a folder with no file in it. Check the path."
+                printable(str(path)), None, "it is a folder with no file in it. Check the path."
             )
 
 
 def _walk(path: Path) -> Iterator[Source]:
     if not path.is_dir():
-        yield from _file(path, str(path))
+        yield from unpacked(path, str(path))
         return
     faults: list[OSError] = []
     seen = set()
@@ -76,27 +76,28 @@ def _walk(path: Path) -> Iterator[Source]:
             continue
         seen.add(real)
         folders[:] = sorted(f for f in folders if not _is_clutter(f))
-        for name in sorted(set(files) - _beside_the_recording(files)):
-            if _is_clutter(name):
-                continue
-            yield from _file(Path(folder, name), str(Path(folder, name)))
+        for name in sorted(set(files) - passed_over(files)):
+            yield from unpacked(Path(folder, name), str(Path(folder, name)))
     for fault in faults:
-        yield Source(_printable(str(fault.filename)), None, _unreadable(fault))
+        yield Source(printable(str(fault.filename)), None, _unreadable(fault))
 
 
 def _is_clutter(name: str) -> bool:
     return name.lower() in _CLUTTER or (name.startswith((".", "~$")) and name != "..")
 
 
-def _beside_the_recording(names: Iterable[str]) -> set[str]:
-    """A wireless QAR sends raw.dat together with its own logs, which hold no flight data."""
+def passed_over(names: Iterable[str]) -> set[str]:
+    """Hidden files, and the logs that a wireless QAR sends together with its raw.dat."""
     paths = {name: PurePosixPath(name.lower()) for name in names}
     folders = {path.parent for path in paths.values() if path.name == "raw.dat"}
     return {
         name
         for name, path in paths.items()
-        if path.parent in folders
-        and (path.name in _WIRELESS or path.suffix in (".log", ".tag", ".xml"))
+        if any(map(_is_clutter, path.parts))
+        or (
+            path.parent in folders
+            and (path.name in _WIRELESS or path.suffix in (".log", ".tag", ".xml"))
+        )
     }
 
 
@@ -108,7 +109,7 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def _printable(name: str) -> str:
+def printable(name: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
 
 
@@ -116,8 +117,9 @@ def _unreadable(error: OSError) -> str:
     return f"it cannot be opened ({error.strerror}). Check its path and permissions."
 
 
-def _file(path: Path, name: str) -> Iterator[Source]:
-    name = _printable(name)
+def unpacked(path: Path, name: str) -> Iterator[Source]:
+    """The file itself, or the members of an archive."""
+    name = printable(name)
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -143,7 +145,7 @@ class _Unpacker:
         zipped = magic in (b"PK\x03\x04", b"PK\x05\x06") and not is_workbook(path)
         if not zipped and not magic.startswith(b"\x1f\x8b\x08"):
             too_big = path.stat().st_size > MAX_FILE_BYTES
-            yield Source(name, None, _TOO_BIG) if too_big else Source(name, path)
+            yield Source(name, None, TOO_BIG) if too_big else Source(name, path)
             return
         try:
             if depth == MAX_NESTING:
@@ -162,12 +164,11 @@ class _Unpacker:
 
     def _zip(self, path: Path, name: str, depth: int) -> Iterator[Source]:
         with zipfile.ZipFile(path) as archive:
-            logs = _beside_the_recording(archive.namelist())
+            clutter = passed_over(archive.namelist())
             members = [
                 m
                 for m in archive.infolist()
-                if not (m.filename.endswith("/") or m.filename in logs)
-                and not any(map(_is_clutter, PurePosixPath(m.filename).parts))
+                if not (m.filename.endswith("/") or m.filename in clutter)
             ]
             self._members += len(members)
             if not members:
@@ -177,11 +178,11 @@ class _Unpacker:
             if sum(m.file_size for m in members) > self._allowance:
                 raise InputError(_EXPLODES)
             for member in members:
-                inner = f"{name}/{_printable(member.filename)}"
+                inner = f"{name}/{printable(member.filename)}"
                 if member.flag_bits & 1:
                     yield Source(inner, None, "it is encrypted. Unpack it with its password first.")
                 elif member.file_size > MAX_FILE_BYTES:
-                    yield Source(inner, None, _TOO_BIG)
+                    yield Source(inner, None, TOO_BIG)
                 else:
                     yield from self._zip_member(archive, member, inner, depth)
 
@@ -209,12 +210,12 @@ class _Unpacker:
                 if consumed and copy.tell() > FREE_EXPANSION_BYTES + MAX_EXPANSION * consumed():
                     raise InputError(_EXPLODES)  # a gzip states no size that can be trusted
                 if self._allowance < 0 or copy.tell() > MAX_FILE_BYTES:
-                    raise InputError(_EXPLODES if self._allowance < 0 else _TOO_BIG)
+                    raise InputError(_EXPLODES if self._allowance < 0 else TOO_BIG)
             copy.flush()
             yield from self.open(Path(copy.name), name, depth + 1)
 
 
-_TOO_BIG = f"it is larger than {MAX_FILE_BYTES // GIB} GiB. Split it."
+TOO_BIG = f"it is larger than {MAX_FILE_BYTES // GIB} GiB. Split it."
 _EXPLODES = (
     f"it unpacks to over {MAX_EXPANSION} times its size. If it really holds recordings, "
     "unpack it first."

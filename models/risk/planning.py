@@ -66,7 +66,8 @@ def next_round(model: GroupModel, outcomes: Sequence[Outcome], options: Options)
     if not any(outcome.worlds for outcome in outcomes):
         leads = worlds.choose_leads(model, [term.pilot for term in terms])
         units += [
-            Unit("worlds", start=i, stop=i + 16, leads=leads) for i in range(0, worlds.COUNT, 16)
+            Unit("worlds", start=i, stop=i + 16, leads=leads)
+            for i in range(0, worlds.COUNT + worlds.DATA_COUNT, 16)
         ]
     return units
 

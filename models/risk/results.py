@@ -6,17 +6,21 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from stopmargin.models import plain
+from stopmargin.models.plain import Floats
 from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incident import DIVERTED
 from stopmargin.models.risk.planning import terms_of
 from stopmargin.models.risk.work import FLOOR, ONE_IN_A_MILLION, SOBOL_ROWS, Options, Outcome
+from stopmargin.models.risk.worlds import COUNT
 from stopmargin.models.uq import sobol, subset
 from stopmargin.models.uq.distribution import Distribution
 
 QUANTILES = ("0.5", "0.9", "0.99", "0.999")
+_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Result:
     probability: float | None = None
     cov: float | None = None
     interval: tuple[float, float] | None = None
+    data_interval: tuple[float, float] | None = None
     credible_interval: tuple[float, float] | None = None
     margin_one_in_a_million_m: float | None = None
     diverted_share: float | None = None
@@ -129,7 +134,8 @@ def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) 
     if bound:
         low, estimate = 0.0, max(high, FLOOR)
         high = estimate
-    least, most = _credible(risk.worlds)
+    least, most = _credible(risk.worlds[:COUNT])
+    data = _with_limited_data(estimate, (low, high), risk.worlds[COUNT:])
     margin = risk.margins.quantile(ONE_IN_A_MILLION)
     shares = {
         kind: {label: value / risk.estimate for label, value in labels.items() if value > 0}
@@ -151,7 +157,8 @@ def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) 
         estimate,
         None if bound else cov,
         (low, high),
-        (min(least, low), max(most, high)),
+        data,
+        (min(least, data[0]), max(most, data[1])),
         _rounded(margin) if margin is not None and margin < DIVERTED / 2 else None,
         round(risk.diverted_share, 6),
         None if bound else shares,
@@ -164,9 +171,24 @@ def _rounded(metres: float | None) -> float | None:
     return None if metres is None else round(metres, 1)
 
 
+def score(probability: ArrayLike) -> Floats:
+    """The reliability index, negated. Errors are nearer to normal in it than in the logarithm."""
+    return np.asarray(special.ndtri(np.clip(probability, FLOOR / 10, 1 - 1e-9)))
+
+
+def _with_limited_data(
+    estimate: float, sampling: tuple[float, float], worlds: Sequence[float]
+) -> tuple[float, float]:
+    """95 %, with the assumptions held at their values."""
+    centre, data = score(estimate), _Z * score(worlds).std(ddof=1)
+    below, above = np.hypot(data, score(sampling) - centre)
+    low, high = special.ndtr([centre - below, centre + above]).tolist()
+    return min(low if low >= FLOOR else 0.0, sampling[0]), max(high, sampling[1])
+
+
 def _credible(worlds: Sequence[float]) -> tuple[float, float]:
     """A 95 % prediction interval for one more world, normal in the reliability index."""
-    index = special.ndtri(np.clip(worlds, FLOOR / 10, 1 - 1e-9))
+    index = score(worlds)
     half = stats.t.ppf(0.975, index.size - 1) * index.std(ddof=1) * math.sqrt(1 + 1 / index.size)
     low, high = special.ndtr(index.mean() + np.array([-half, half])).tolist()
     return (low if low >= FLOOR else 0.0), high

@@ -2,6 +2,7 @@
 
 A world is one draw of every assumption from its range, and of each margin's mean and spread from
 their posterior. The draws are the same in every group, since groups share assumptions and priors.
+The worlds from COUNT on draw the margins alone, and so show what the limited data leaves open.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +19,7 @@ from stopmargin.models.uq.pooling import displacement
 from stopmargin.models.uq.strata import Pilot
 from stopmargin.models.uq.streams import stream
 
-COUNT = 32
+COUNT, DATA_COUNT = 32, 16
 _LARGEST, _COMMONEST = 8, 3  # scenarios followed: by their part of the risk, and by their weight
 
 ToValues = Callable[[Floats], Floats]
@@ -42,16 +43,21 @@ def choose_leads(model: GroupModel, pilots: Sequence[Pilot | None]) -> tuple[Lea
 
 @lru_cache(maxsize=256)
 def _quantiles(seed: int, *name: str) -> list[float]:
-    """One column of a Latin hypercube."""
+    """One column of a Latin hypercube for each of the two kinds of world."""
     rng = stream(seed, "worlds", *name)
-    return [float(u) for u in (rng.permutation(COUNT) + rng.uniform(0.05, 0.95, COUNT)) / COUNT]
+    return [
+        float(u)
+        for count in (COUNT, DATA_COUNT)
+        for u in (rng.permutation(count) + rng.uniform(0.05, 0.95, count)) / count
+    ]
 
 
 def world(model: GroupModel, seed: int, number: int) -> tuple[GroupModel, ToValues]:
     """The model with drawn assumptions, and its map from scores to drawn margins."""
     incident, names = incident_named(model.incident), model.inputs.names
-    known = model.setting.assumptions
-    assumptions = known.at([_quantiles(seed, name)[number] for name, _ in known.ranges()])
+    assumptions = known = model.setting.assumptions
+    if number < COUNT:
+        assumptions = known.at([_quantiles(seed, name)[number] for name, _ in known.ranges()])
     setting = replace(model.setting, assumptions=assumptions)
     margins = dict(zip(names, model.inputs.margins, strict=True)) | incident.assumed(assumptions)
     inputs = replace(model.inputs, margins=tuple(margins.values()))

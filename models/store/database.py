@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -15,13 +16,21 @@ class Lock(IntEnum):
     JOB = 3
     RUN = 4
     FLEET = 5
+    SCHEDULE = 6
+    DROP = 7
+    RESULTS = 8
 
     def key(self, number: int = 0) -> int:
         return self << 56 | number
 
 
-def engine_for(url: str) -> sa.Engine:
-    """Build it in the process that uses it: a pool must not cross a fork."""
+# What a restart of the server, or a lost connection, raises.
+OUTAGE = (sa.exc.OperationalError, sa.exc.InterfaceError)
+# A host that vanishes must lose its leases, and a server that vanishes be noticed, within 25 s.
+_KEEPALIVES = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3}
+
+
+def parse_url(url: str) -> sa.URL:
     try:
         parsed = sa.make_url(url)
     except (sa.exc.ArgumentError, ValueError):
@@ -31,11 +40,32 @@ def engine_for(url: str) -> sa.Engine:
             "the database URL is not one of PostgreSQL. Write STOPMARGIN_DATABASE_URL as "
             "postgresql://user:password@host/database."
         )
-    return sa.create_engine(
-        parsed.set(drivername="postgresql+psycopg2"),
+    return parsed
+
+
+def engine_for(url: str, connections: int = 5) -> sa.Engine:
+    """Build it in the process that uses it: a pool must not cross a fork."""
+    engine = sa.create_engine(
+        parse_url(url).set(drivername="postgresql+psycopg2"),
         hide_parameters=True,
-        connect_args={"connect_timeout": 10, "client_encoding": "utf8"},
+        pool_size=connections,
+        pool_pre_ping=True,
+        connect_args={"connect_timeout": 10, "client_encoding": "utf8", **_KEEPALIVES},
     )
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        with connection, connection.cursor() as cursor:
+            settings = [f"SET tcp_{name} = {value}" for name, value in _KEEPALIVES.items()]
+            cursor.execute("; ".join([*settings, "SET timezone = 'UTC'", "SET jit = off"]))
+
+    return engine
+
+
+def recover(db: sa.Connection) -> None:
+    """After an outage. The next statement connects anew, and any lease is gone."""
+    db.invalidate()
+    db.rollback()
 
 
 def take_turn(db: sa.Connection, lock: Lock, number: int = 0) -> None:
@@ -66,6 +96,11 @@ def leased(db: sa.Connection, lock: Lock) -> set[int]:
         )
     )
     return {key - lock.key() for key in keys if key >> 56 == lock}
+
+
+def storable(text: str) -> str:
+    """PostgreSQL's text holds no NUL and no lone surrogate."""
+    return text.replace("\0", "").encode(errors="replace").decode()
 
 
 def among(column: sa.ColumnElement[int], ids: object) -> sa.ColumnElement[bool]:

@@ -13,10 +13,13 @@ from sqlalchemy.dialects.postgresql import insert
 from stopmargin.models.errors import InputError
 from stopmargin.models.store import jobs
 from stopmargin.models.store.database import among
-from stopmargin.models.store.fleets import Fleet
 from stopmargin.models.store.tables import file_chunks, files, fleets, landings
 
 _CHUNK_BYTES = 4 << 20
+UNDECLARED = (
+    "its fleet has not been declared. Check the name of its folder, or declare the fleet with "
+    "`stopmargin fleets add`, which then reads its files."
+)
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,17 @@ class StoredFile:
     state: str
     problem: str | None
     remarks: list[str]
+    origin: bytes | None
     landings: int
 
 
 def receive(
-    db: sa.Connection, fleet: Fleet, name: str, path: Path, problem: str | None = None
+    db: sa.Connection,
+    fleet_id: int,
+    name: str,
+    path: Path,
+    problem: str | None = None,
+    origin: bytes | None = None,
 ) -> Receipt:
     """A known file is read again only if it gave no landing and might now: if it was set aside,
     or comes with another layout. One that comes with a problem is kept and set aside.
@@ -49,9 +58,12 @@ def receive(
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
         size = file.tell()
+    # Locked, so that a declaration under way either precedes this file or finds it.
+    fleet = db.execute(fleets.select().filter_by(id=fleet_id).with_for_update(read=True)).one()
+    problem = problem or (None if fleet.aircraft else UNDECLARED)
     identity = {"operator": fleet.operator, "sha256": digest}
     fresh = {"fleet_id": fleet.id, "layout_id": fleet.layout_id, "name": name, "problem": problem}
-    fresh["state"] = "set_aside" if problem else "pending"
+    fresh |= {"state": "set_aside" if problem else "pending", "origin": origin}
     new = insert(files).values(**identity, **fresh, size=size).on_conflict_do_nothing()
     file_id = db.scalar(new.returning(files.c.id))
     if file_id is not None:
@@ -63,7 +75,7 @@ def receive(
         )
         again = files.update().where(
             files.c.id == file_id,
-            (files.c.state == "set_aside") | other_layout,
+            files.c.state.in_(("set_aside", "replaced")) | other_layout,
             ~sa.exists().where(landings.c.file_id == file_id),
         )
         if not db.execute(again.values(fresh)).rowcount:
@@ -97,14 +109,15 @@ def by_ids(db: sa.Connection, ids: Collection[int]) -> list[StoredFile]:
     f = files.c
     query = sa.select(
         f.id, f.name, f.operator, fleets.c.name, f.fleet_id, f.layout_id, f.state, f.problem,
-        f.remarks, count,
+        f.remarks, f.origin, count,
     ).join_from(files, fleets)  # fmt: skip
     rows: Iterable[Any] = db.execute(query.where(among(f.id, list(ids))))
     return [StoredFile(*row) for row in rows]
 
 
 def of_fleet(db: sa.Connection, fleet_id: int) -> list[int]:
-    return list(db.scalars(sa.select(files.c.id).filter_by(fleet_id=fleet_id).order_by(files.c.id)))
+    kept = (files.c.fleet_id == fleet_id, files.c.sha256.is_not(None), files.c.state != "replaced")
+    return list(db.scalars(sa.select(files.c.id).where(*kept).order_by(files.c.id)))
 
 
 def mark_read(

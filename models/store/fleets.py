@@ -9,7 +9,9 @@ from sqlalchemy.dialects.postgresql import insert
 from stopmargin.models.errors import InputError
 from stopmargin.models.physics.aircraft import Aircraft, designators, load_aircraft, parse_aircraft
 from stopmargin.models.store.listings import selection
-from stopmargin.models.store.tables import files, fleets, landings, layouts
+from stopmargin.models.store.tables import fleets, landings, layouts
+
+LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,17 @@ class AircraftType:
     file: bytes | None  # None for a packaged type, which then improves with the package
 
 
+def check_name(kind: str, name: str) -> None:
+    if not (name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
+        raise InputError(
+            f"{name[:60]!r} is no name for the {kind}. Use 1 to {LONGEST_NAME} printable "
+            "characters."
+        )
+
+
 def _fleets(db: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[Fleet]:
-    rows = db.execute(fleets.select().where(*conditions).order_by(fleets.c.operator, fleets.c.name))
+    declared = fleets.select().where(fleets.c.aircraft.is_not(None), *conditions)
+    rows = db.execute(declared.order_by(fleets.c.operator, fleets.c.name))
     return [
         Fleet(
             row.id,
@@ -51,11 +62,19 @@ def matching(db: sa.Connection, operator: str | None, name: str | None = None) -
     return _fleets(db, *selection(operator, name))
 
 
+def reserve(db: sa.Connection, operator: str, name: str) -> int:
+    """The id of that fleet. A new one has no type, and its files wait for `declare`."""
+    known = sa.select(fleets.c.id).filter_by(operator=operator, name=name)
+    if db.scalar(known) is None:
+        db.execute(insert(fleets).values(operator=operator, name=name).on_conflict_do_nothing())
+    return int(db.execute(known).scalar_one())
+
+
 def declare(db: sa.Connection, operator: str, name: str, aircraft: AircraftType | None) -> Fleet:
     """The fleet of that name, made if need be. One with landings keeps its designator."""
     if aircraft:
-        new = insert(fleets).values(operator=operator, name=name, aircraft=aircraft.designator)
-        db.execute(new.values(aircraft_file=aircraft.file).on_conflict_do_nothing())
+        new = fleets.update().filter_by(id=reserve(db, operator, name), aircraft=None)
+        db.execute(new.values(aircraft=aircraft.designator, aircraft_file=aircraft.file))
     found = matching(db, operator, name)
     if not found:
         raise InputError(
@@ -65,7 +84,7 @@ def declare(db: sa.Connection, operator: str, name: str, aircraft: AircraftType 
     fleet = found[0]
     if aircraft is None:
         return fleet
-    flown = sa.exists().where(landings.c.file_id == files.c.id, files.c.fleet_id == fleet.id)
+    flown = sa.exists().where(landings.c.fleet_id == fleet.id)
     if aircraft.designator != fleet.aircraft.designator and db.scalar(sa.select(flown)):
         raise InputError(
             f"fleet {name!r} flies the {fleet.aircraft.designator}, not the {aircraft.designator}. "

@@ -1,23 +1,34 @@
 """The ledger of work: what is to be done, who holds it, and what came of it."""
 
+import logging
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from enum import StrEnum, auto
 from typing import Any
 
 import sqlalchemy as sa
 
-from stopmargin.models.store.database import Lock, among, lease, leased
+from stopmargin.models.store.database import Lock, among, lease, leased, storable
 from stopmargin.models.store.tables import files, jobs
 
+_log = logging.getLogger(__name__)
+
 MAX_ATTEMPTS = 3
+_LATER = timedelta(seconds=5)
 
 
 class Kind(StrEnum):
+    FETCH = auto()  # an object of the bucket
+    COLLECT = auto()  # a file of a local drop folder, which only the scheduler can reach
     READ = auto()  # a file, from its original bytes
     MEASURE = auto()  # a file's landings again, from their time series
     FIT = auto()
     SIMULATE = auto()
+
+
+ON_STORED_FILES = (Kind.READ, Kind.MEASURE)
+ON_FILES = (*ON_STORED_FILES, Kind.FETCH, Kind.COLLECT)
 
 
 @dataclass(frozen=True)
@@ -37,15 +48,15 @@ def add(db: sa.Connection, kind: Kind, work: Sequence[tuple[int, Any]]) -> list[
     """One job for each subject and unit. Send the tickets only after the commit."""
     if not work:
         return []
-    subject = "file_id" if kind in (Kind.READ, Kind.MEASURE) else "group_id"
+    subject = "file_id" if kind in ON_FILES else "group_id"
     rows = [{"kind": kind, subject: subject_id, "unit": unit} for subject_id, unit in work]
     ids = db.scalars(jobs.insert().returning(jobs.c.id, sort_by_parameter_order=True), rows)
     return [Ticket(job_id, kind) for job_id in ids]
 
 
 def pending(db: sa.Connection, ids: Collection[int] | None = None) -> list[Ticket]:
-    """Among these jobs; without any, among all jobs on files."""
-    which = jobs.c.file_id.is_not(None) if ids is None else among(jobs.c.id, list(ids))
+    """Among these jobs; without any, among all jobs on stored files."""
+    which = jobs.c.kind.in_(ON_STORED_FILES) if ids is None else among(jobs.c.id, list(ids))
     query = sa.select(jobs.c.id, jobs.c.kind).where(jobs.c.state == "pending", which)
     return [Ticket(row.id, Kind(row.kind)) for row in db.execute(query.order_by(jobs.c.id))]
 
@@ -53,6 +64,25 @@ def pending(db: sa.Connection, ids: Collection[int] | None = None) -> list[Ticke
 def unclaimed(db: sa.Connection, ids: Collection[int]) -> list[Ticket]:
     held = leased(db, Lock.JOB)
     return [ticket for ticket in pending(db, ids) if ticket.id not in held]
+
+
+def oldest_unclaimed(db: sa.Connection, kind: Kind, most: int) -> list[Ticket]:
+    c, held = jobs.c, list(leased(db, Lock.JOB))
+    query = sa.select(c.id).where(
+        c.state == "pending", c.kind == kind, c.due_at <= sa.func.now(), ~among(c.id, held)
+    )
+    return [Ticket(i, kind) for i in db.scalars(query.order_by(c.due_at, c.id).limit(most))]
+
+
+def files_are_coming_in(db: sa.Connection) -> bool:
+    """Jobs that have been put off do not count."""
+    c = jobs.c
+    waiting = sa.exists().where(c.state == "pending", c.kind.in_(ON_FILES), c.problem.is_(None))
+    return bool(db.scalar(sa.select(waiting)))
+
+
+def of_group(db: sa.Connection, group_id: int) -> list[int]:
+    return list(db.scalars(sa.select(jobs.c.id).filter_by(group_id=group_id).order_by(jobs.c.id)))
 
 
 def outcomes(db: sa.Connection, ids: Collection[int]) -> list[tuple[Any, str | None]]:
@@ -72,6 +102,10 @@ class Failed(Exception):
     """Trying the job again would not help, for this reason."""
 
 
+class Later(Exception):
+    """Something that the job needs is away. The attempt does not count."""
+
+
 def perform(db: sa.Connection, job_id: int, work: Callable[[sa.Connection, Job], Any]) -> None:
     """Do a job unless it is done or being done. Its effects and its end are one transaction."""
     this = jobs.update().where(jobs.c.id == job_id)
@@ -85,15 +119,20 @@ def perform(db: sa.Connection, job_id: int, work: Callable[[sa.Connection, Job],
             if row.attempts > MAX_ATTEMPTS:
                 raise Failed(
                     f"the worker died on it {MAX_ATTEMPTS} times, perhaps for lack of memory. "
-                    "Try again with fewer workers."
+                    "Give the workers more memory each, and try it again."
                 )
             outcome = work(db, Job(Kind(row.kind), row.file_id or row.group_id, row.unit))
-            db.execute(this.values(state="done", outcome=outcome))
+            db.execute(this.values(state="done", outcome=outcome, problem=None))
+        except Later as wait:
+            db.rollback()
+            later = this.values(attempts=row.attempts - 1, due_at=sa.func.now() + _LATER)
+            db.execute(later.values(problem=storable(str(wait))))
         except Failed as failure:
             db.rollback()
-            problem = str(failure).replace("\0", "").encode(errors="replace").decode()
+            problem = storable(str(failure))
             db.execute(this.values(state="failed", problem=problem))
-            if row.kind == Kind.READ:
+            _log.warning("job %d (%s) failed on attempt %d", job_id, row.kind, row.attempts)
+            if row.file_id and row.kind != Kind.MEASURE:
                 file = files.update().where(files.c.id == row.file_id, files.c.state != "read")
                 db.execute(file.values(state="set_aside", problem=problem))
         db.commit()

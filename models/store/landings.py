@@ -3,7 +3,7 @@
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import UTC, timedelta
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ def _row(landing: MeasuredLanding) -> dict[str, Any]:
         "touchdown_s": landing.touchdown.time_s,
         "touchdown_sd_s": landing.touchdown.sd_s,
         "time": landing.time,
+        "month": int(f"{landing.time.astimezone(UTC):%Y%m}") if landing.time else 0,
         "cue": landing.touchdown.cue,
         "measurements": landing.values,
         "reasons": landing.reasons,
@@ -53,9 +54,14 @@ def _row(landing: MeasuredLanding) -> dict[str, Any]:
     }
 
 
-def add(db: sa.Connection, file_id: int, landing: MeasuredLanding) -> int:
+def add(db: sa.Connection, fleet_id: int, file_id: int, landing: MeasuredLanding) -> int:
     """`settle` must follow in the same transaction."""
-    row = {"file_id": file_id, "series": _pack(landing.series), **_row(landing)}
+    row = {
+        "fleet_id": fleet_id,
+        "file_id": file_id,
+        "series": _pack(landing.series),
+        **_row(landing),
+    }
     return int(db.execute(landings.insert().returning(landings.c.id), row).scalar_one())
 
 
@@ -101,9 +107,9 @@ def _identity(db: sa.Connection, fleet_id: int, row: Any) -> int:
             & c.ground_speed_mps.between(row.ground_speed_mps - 0.5, row.ground_speed_mps + 0.5)
             & (c.time.is_(None) if row.time else sa.true())
         )
-    query = sa.select(c.identity, c.time, c.latitude_deg, c.likeness).join(files)
+    query = sa.select(c.identity, c.time, c.latitude_deg, c.likeness)
     query = query.where(
-        files.c.fleet_id == fleet_id, c.file_id != row.file_id, sa.or_(sa.false(), *nearby)
+        c.fleet_id == fleet_id, c.file_id != row.file_id, sa.or_(sa.false(), *nearby)
     )
     own, taken = _likeness(row), sa.select(c.identity).where(c.file_id == row.file_id)
     for other in db.execute(query.order_by(c.id)).all():

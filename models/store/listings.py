@@ -1,25 +1,28 @@
-"""What users query, as JSON objects. It imports no science, so that it answers at once."""
+"""Fleets, files, flights and landings, as JSON objects. It imports no science."""
 
-from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import sqlalchemy as sa
 
 from stopmargin.models.store.database import among
+from stopmargin.models.store.paging import Document, Page, Query, as_document, given, newest_first
+from stopmargin.models.store.result_listings import runway_ids
 from stopmargin.models.store.tables import (
     files,
     fleets,
     flights,
+    jobs,
     landings,
-    results,
-    runs,
+    layouts,
     runway_ends,
     weather_reports,
 )
 
-Document = dict[str, Any]
-
+_IDS = 10**12  # a landing's cursor is its month and its id
 _OWNER = (fleets.c.operator, fleets.c.name.label("fleet"))
 _REPORT_WITHIN = timedelta(minutes=90)
 _departures, _copies, _copied_files = runway_ends.alias(), landings.alias(), files.alias()
@@ -55,49 +58,45 @@ _LANDING = (
         .scalar_subquery()
     ).label("also_in"),
 )
+_put_off = sa.select(jobs.c.problem).where(jobs.c.file_id == files.c.id, jobs.c.state == "pending")
 _FILE = (
+    files.c.id,
     files.c.name.label("file"),
     *_OWNER,
     files.c.sha256,
     files.c.size.label("size_bytes"),
     files.c.state,
     sa.select(sa.func.count()).where(landings.c.file_id == files.c.id).label("landings"),
-    files.c.problem,
+    sa.case(
+        (files.c.state == "pending", _put_off.limit(1).scalar_subquery()), else_=files.c.problem
+    ).label("problem"),
     files.c.remarks,
+    files.c.received_at,
 )
 FILE_KEYS = [column.name for column in _FILE]
 
 
-def latest_results(
-    db: sa.Connection, level: str, incident: str | None = None, operator: str | None = None
-) -> list[Document]:
-    """For each operator and incident, those of the newest run that covered them."""
-    r = results.c
-    wanted = [c == value for c, value in ((r.incident, incident), (r.operator, operator)) if value]
-    newest = sa.select(r.operator, r.incident, sa.func.max(r.run_id)).where(*wanted)
-    query = sa.select(r.document, runs.c.options, runs.c.version).join(runs)
-    query = query.where(
-        r.level == level,
-        sa.tuple_(r.operator, r.incident, r.run_id).in_(newest.group_by(r.operator, r.incident)),
-    )
-    return [
-        row.document | {"seed": row.options["seed"], "version": row.version}
-        for row in db.execute(query.order_by(r.operator, r.incident, r.id))
-    ]
-
-
 def selection(operator: str | None, fleet: str | None) -> list[sa.ColumnElement[bool]]:
-    wanted = ((fleets.c.operator, operator), (fleets.c.name, fleet))
-    return [column == value for column, value in wanted if value is not None]
+    return given((fleets.c.operator, operator), (fleets.c.name, fleet))
 
 
-def fleet_names(db: sa.Connection) -> list[tuple[str, str]]:
-    return sorted((row[0], row[1]) for row in db.execute(sa.select(*_OWNER)))
+def fleet_names(db: sa.Connection) -> dict[tuple[str, str], int]:
+    """Their ids, by operator and name."""
+    rows = db.execute(sa.select(*_OWNER, fleets.c.id).order_by(*_OWNER))
+    return {(row.operator, row.fleet): row.id for row in rows}
 
 
-def all_files(db: sa.Connection, operator: str | None, fleet: str | None) -> Iterator[Document]:
-    query = sa.select(*_FILE).select_from(files.join(fleets)).where(*selection(operator, fleet))
-    return map(dict, db.execute(query.order_by(*_OWNER, files.c.name, files.c.id)).mappings())
+def all_files(
+    db: sa.Connection, operator: str | None, fleet: str | None, state: str | None
+) -> Iterator[Document]:
+    query = (
+        sa.select(*_FILE)
+        .select_from(files.join(fleets))
+        .where(*selection(operator, fleet), *given((files.c.state, state)))
+    )
+    return map(
+        as_document, db.execute(query.order_by(*_OWNER, files.c.name, files.c.id)).mappings()
+    )
 
 
 def landing_remarks(db: sa.Connection, file_ids: list[int]) -> Iterator[tuple[str, str]]:
@@ -120,12 +119,14 @@ def landing_remarks(db: sa.Connection, file_ids: list[int]) -> Iterator[tuple[st
             )
 
 
+def count_files(db: sa.Connection, fleet_id: int) -> Counter[str]:
+    """By state."""
+    query = sa.select(files.c.state, sa.func.count()).filter_by(fleet_id=fleet_id)
+    return Counter(dict(db.execute(query.group_by(files.c.state)).all()))
+
+
 def count_landings(db: sa.Connection, file_ids: list[int]) -> int:
     return db.scalar(sa.select(sa.func.count()).where(among(landings.c.file_id, file_ids))) or 0
-
-
-def _iso(time: datetime | None) -> str | None:
-    return time.astimezone(UTC).isoformat() if time else None
 
 
 def all_flights(db: sa.Connection, operator: str | None, fleet: str | None) -> Iterator[Document]:
@@ -140,7 +141,7 @@ def all_flights(db: sa.Connection, operator: str | None, fleet: str | None) -> I
         .order_by(*_OWNER, files.c.name, flights.c.id)
     )
     for row in db.execute(query.execution_options(yield_per=1000)).mappings():
-        document: Document = dict(row) | {"time": _iso(row["time"])}
+        document = as_document(row)
         details = document.pop("document")
         yield document | details
 
@@ -164,36 +165,133 @@ def runway_ends_at(db: sa.Connection, airport: str) -> list[Document]:
     ]
 
 
-def ever_true(db: sa.Connection, operator: str, fleet: str, measurement: str) -> bool:
-    found = sa.select(landings.c.id).select_from(landings.join(files).join(fleets))
-    found = found.where(
-        *selection(operator, fleet), landings.c.measurements[measurement].as_boolean()
-    )
+def ever_true(db: sa.Connection, fleet_id: int, measurement: str) -> bool:
+    """Written as its partial index is."""
+    shown = landings.c.measurements.op("->>")(sa.literal(measurement, literal_execute=True))
+    found = sa.select(landings.c.fleet_id).filter_by(fleet_id=fleet_id)
+    found = found.where(shown == sa.literal_column("'true'")).order_by(landings.c.fleet_id)
     return db.scalar(found.limit(1)) is not None
 
 
 def landing_keys(db: sa.Connection) -> list[str]:
     """Landings that were measured by different versions may have different measurements."""
-    version = landings.c.method_version
-    one_each = sa.select(sa.func.max(landings.c.id)).group_by(version)
-    query = sa.select(landings.c.measurements).where(landings.c.id.in_(one_each))
-    names = (name for values in db.scalars(query.order_by(version.desc())) for name in values)
+    c, names = landings.c, list[str]()
+    newest = sa.select(c.method_version, c.measurements).order_by(
+        c.method_version.desc(), c.id.desc()
+    )
+    row = db.execute(newest.limit(1)).first()
+    while row:
+        names += row.measurements
+        row = db.execute(newest.where(c.method_version < row.method_version).limit(1)).first()
     return [*(column.name for column in _LANDING), *dict.fromkeys(names), "reasons", "warnings"]
 
 
-def all_landings(db: sa.Connection, operator: str | None, fleet: str | None) -> Iterator[Document]:
-    query = (
+def _landings() -> Query:
+    return (
         sa.select(*_LANDING, landings.c.measurements, landings.c.reasons, landings.c.warnings)
-        .select_from(landings.join(files).join(fleets).outerjoin(runway_ends))
+        .select_from(landings.join(files).join(fleets, fleets.c.id == landings.c.fleet_id))
+        .outerjoin(runway_ends, runway_ends.c.id == landings.c.runway_end_id)
         .outerjoin(flights, flights.c.landing_id == landings.c.id)
         .outerjoin(_departures, _departures.c.id == flights.c.departure_end_id)
         .outerjoin(_report, sa.true())
-        .where(*selection(operator, fleet), landings.c.counted)
-        .order_by(*_OWNER, files.c.name, files.c.id, landings.c.touchdown_s)
     )
-    for row in db.execute(query.execution_options(yield_per=1000)).mappings():
-        document = dict(row)
-        last = {key: document.pop(key) for key in ("reasons", "warnings")}
-        document["time"] = _iso(row["time"])
-        measurements = document.pop("measurements")
-        yield document | measurements | last
+
+
+def _landing(row: Mapping[Any, Any]) -> Document:
+    document = as_document(row)
+    last = {key: document.pop(key) for key in ("reasons", "warnings")}
+    measurements: Document = document.pop("measurements")
+    return document | measurements | last
+
+
+def all_landings(db: sa.Connection, operator: str | None, fleet: str | None) -> Iterator[Document]:
+    query = _landings().where(*selection(operator, fleet), landings.c.counted)
+    query = query.order_by(*_OWNER, files.c.name, files.c.id, landings.c.touchdown_s)
+    return map(_landing, db.execute(query.execution_options(yield_per=1000)).mappings())
+
+
+@dataclass(frozen=True)
+class Flown:
+    """Which landings. Months are numbers such as 202506."""
+
+    operator: str | None = None
+    fleet: str | None = None
+    airport: str | None = None
+    runway: str | None = None
+    first_month: int | None = None
+    last_month: int | None = None
+
+
+def _one_of(column: sa.ColumnElement[int], ids: list[int]) -> sa.ColumnElement[bool]:
+    """With one id, an index gives the order too."""
+    return column == ids[0] if len(ids) == 1 else among(column, ids)
+
+
+def _of_fleets(
+    db: sa.Connection, column: sa.ColumnElement[int], operator: str | None, fleet: str | None
+) -> list[sa.ColumnElement[bool]]:
+    if not (wanted := selection(operator, fleet)):
+        return []
+    return [_one_of(column, list(db.scalars(sa.select(fleets.c.id).where(*wanted))))]
+
+
+def landings_page(db: sa.Connection, flown: Flown, cursor: int | None, limit: int) -> Page:
+    """The latest month first, and in it the last stored, so that the order tells no date."""
+    c = landings.c
+    ids = sa.select(c.id, c.month).where(
+        c.counted, *_of_fleets(db, c.fleet_id, flown.operator, flown.fleet)
+    )
+    if flown.airport is not None or flown.runway is not None:
+        ids = ids.where(_one_of(c.runway_end_id, runway_ids(db, flown.airport, flown.runway)))
+    if flown.first_month or flown.last_month:
+        ids = ids.where(c.month.between(flown.first_month or 1, flown.last_month or 999912))
+    if cursor is not None:
+        ids = ids.where(sa.tuple_(c.month, c.id) < divmod(cursor, _IDS))
+    order = (c.month.desc(), c.id.desc())
+    found = db.execute(ids.order_by(*order).limit(limit + 1)).all()
+    rows = db.execute(
+        _landings().add_columns(c.id).where(among(c.id, [one.id for one in found[:limit]]))
+    )
+    by_id = {row["id"]: _landing(row) for row in rows.mappings()}
+    items = [
+        {
+            "id": one.id,
+            "month": f"{one.month // 100:04}-{one.month % 100:02}" if one.month else None,
+        }
+        | by_id[one.id]
+        for one in found[:limit]
+        if one.id in by_id  # unless it has been read again this moment
+    ]
+    last = found[limit - 1] if len(found) > limit else None
+    return Page(items, last.month * _IDS + last.id if last else None)
+
+
+def cursor_after(landing: Document) -> int:
+    return int((landing["month"] or "0").replace("-", "")) * _IDS + int(landing["id"])
+
+
+def files_page(
+    db: sa.Connection,
+    operator: str | None,
+    fleet: str | None,
+    state: str | None,
+    cursor: int | None,
+    limit: int,
+    file_id: int | None = None,
+) -> Page:
+    query = sa.select(*_FILE).join_from(files, fleets)
+    query = query.where(
+        *_of_fleets(db, files.c.fleet_id, operator, fleet),
+        *given((files.c.state, state), (files.c.id, file_id)),
+    )
+    return newest_first(db, query, files.c.id, cursor, limit)
+
+
+def fleets_page(
+    db: sa.Connection, operator: str | None, cursor: int | None, limit: int | None
+) -> Page:
+    query = sa.select(fleets.c.id, *_OWNER, fleets.c.aircraft, layouts.c.name.label("layout"))
+    query = query.outerjoin_from(fleets, layouts).where(
+        *selection(operator, None), fleets.c.name != ""
+    )
+    return newest_first(db, query, fleets.c.id, cursor, limit)

@@ -1,177 +1,111 @@
-"""Runs: the landings and settings that each froze, its groups and their fitted models."""
+"""The life of a run: queued, running, and then complete, cancelled or failed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from importlib import metadata
 
-import numpy as np
 import sqlalchemy as sa
 
 from stopmargin.models import plain
-from stopmargin.models.flight.runways import RunwayEnd
-from stopmargin.models.physics.aircraft import Aircraft
-from stopmargin.models.risk.assumptions import Assumptions
-from stopmargin.models.risk.climate import Climate, climate_of
-from stopmargin.models.risk.fitting import GroupModel
-from stopmargin.models.risk.incident import Incident, Sample
-from stopmargin.models.risk.results import Result
+from stopmargin.models.risk.code import code_digest
 from stopmargin.models.risk.work import Options
-from stopmargin.models.store import arrays, weather
-from stopmargin.models.store.database import Lock, leased
-from stopmargin.models.store.fleets import Fleet
-from stopmargin.models.store.runways import ends_by_id
-from stopmargin.models.store.tables import files, groups, jobs, landings, results, runs, snapshots
+from stopmargin.models.store.database import Lock, leased, storable
+from stopmargin.models.store.tables import groups, jobs, runs
+
+Progress = dict[str, dict[str, int]]  # by operator: groups, and those finished, reused and failed
+MAX_ATTEMPTS = 5
+_OPEN = runs.c.finished_at.is_(None)
+_JOBS_ARE_KEPT = timedelta(days=7)
 
 
 @dataclass(frozen=True)
-class Group:
+class Run:
     id: int
-    incident: str
-    fleet: Fleet
-    runway: RunwayEnd
-    landings: int
-
-
-@dataclass(frozen=True)
-class GroupInRun:
-    """What a worker needs to know of a group."""
-
-    incident: str
-    key: str
+    state: str
+    operator: str | None
+    incidents: list[str]
     options: Options
-    snapshot_id: int
-    runway_end_id: int
+    window_days: int | None
+    code: str | None
+    attempts: int
+    progress: Progress
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    aircraft: Aircraft
-    assumptions: Assumptions
-    samples: dict[int, Sample]  # by runway end
-    climates: dict[str, Climate]  # by airport
-
-
-def start(db: sa.Connection, options: Options) -> int:
-    """Take the run's lease before committing: a running run without one counts as abandoned."""
-    running = db.scalars(sa.select(runs.c.id).filter_by(state="running")).all()
-    for run_id in set(running) - leased(db, Lock.RUN):
-        _end(db, run_id, "abandoned")
-    version = metadata.version("stopmargin")
-    new = runs.insert().values(state="running", version=version, options=plain.dump(options))
+def request(
+    db: sa.Connection,
+    trigger: str,
+    operator: str | None,
+    incidents: Sequence[str],
+    options: Options,
+    window_days: int | None,
+) -> int:
+    """A service's request joins an equal one that has not begun."""
+    asked = {"trigger": trigger, "operator": operator, "window_days": window_days}
+    documents = {"incidents": list(incidents), "options": plain.dump(options)}
+    if trigger != "command":
+        busy = leased(db, Lock.RUN)
+        for row in db.execute(runs.select().where(_OPEN).filter_by(state="queued", **asked)).all():
+            if row.id not in busy and [row.incidents, row.options] == list(documents.values()):
+                return int(row.id)
+    new = runs.insert().values(**asked, **documents)
     return int(db.execute(new.returning(runs.c.id)).scalar_one())
 
 
-def freeze(
-    db: sa.Connection,
-    run_id: int,
-    fleet: Fleet,
-    assumptions: Assumptions,
-    incidents: Sequence[Incident],
-) -> list[Group]:
-    """Landings are ordered by content, so the order of their arrival changes no result."""
-    names = sorted({name for incident in incidents for name in incident.measurements})
-    query = (
-        sa.select(landings.c.id, landings.c.runway_end_id, landings.c.measurements)
-        .join(files)
-        .where(
-            files.c.fleet_id == fleet.id, landings.c.runway_end_id.is_not(None), landings.c.counted
-        )
-        .order_by(files.c.sha256, landings.c.touchdown_s)
+def unattended(db: sa.Connection, queued_for: timedelta) -> list[int]:
+    """Runs that nobody drives: those that were interrupted, and those queued for so long."""
+    ripe = (runs.c.state == "running") | (runs.c.requested_at <= sa.func.now() - queued_for)
+    ids = db.scalars(sa.select(runs.c.id).where(_OPEN, ripe).order_by(runs.c.id)).all()
+    held = leased(db, Lock.RUN)
+    return [run_id for run_id in ids if run_id not in held]
+
+
+def scheduled_is_running(db: sa.Connection) -> bool:
+    running = sa.exists().where(_OPEN, runs.c.state == "running", runs.c.trigger == "schedule")
+    return bool(db.scalar(sa.select(running)))
+
+
+def take_up(db: sa.Connection, run_id: int) -> Run | None:
+    """Counts an attempt. None if the run has ended."""
+    this = runs.update().where(runs.c.id == run_id, _OPEN).values(attempts=runs.c.attempts + 1)
+    if (r := db.execute(this.returning(runs)).first()) is None:
+        return None
+    options = plain.load(Options, r.options)
+    return Run(
+        r.id, r.state, r.operator, r.incidents, options, r.window_days, r.code, r.attempts,
+        r.progress,
+    )  # fmt: skip
+
+
+def start(db: sa.Connection, run_id: int, progress: Progress) -> bool:
+    """In the transaction that froze its groups. False if it was cancelled meanwhile."""
+    this = runs.update().where(runs.c.id == run_id, _OPEN)
+    begun = this.values(state="running", started_at=sa.func.now(), progress=progress)
+    version = metadata.version("stopmargin")
+    return bool(db.execute(begun.values(version=version, code=code_digest())).rowcount)
+
+
+def hold(db: sa.Connection, run_id: int) -> bool:
+    """Whether it is still open. If so, it stays so until this transaction ends."""
+    this = sa.select(runs.c.id).where(runs.c.id == run_id, _OPEN)
+    return db.scalar(this.with_for_update(key_share=True)) is not None
+
+
+def note_progress(db: sa.Connection, run_id: int, progress: Progress) -> None:
+    db.execute(runs.update().filter_by(id=run_id).values(progress=progress, attempts=0))
+
+
+def end(db: sa.Connection, run_id: int, state: str, problem: str | None = None) -> bool:
+    """False if it had ended already. Bulky outcomes go: the snapshot and seed give them again."""
+    this = runs.update().where(runs.c.id == run_id, _OPEN)
+    ended = this.values(state=state, finished_at=sa.func.clock_timestamp())
+    if not db.execute(ended.values(problem=problem and storable(problem))).rowcount:
+        return False
+    own = jobs.c.group_id.in_(sa.select(groups.c.id).filter_by(run_id=run_id))
+    db.execute(jobs.delete().where(own, jobs.c.state == "pending"))
+    db.execute(jobs.update().where(own, jobs.c.outcome.is_not(None)).values(outcome=None))
+    old = runs.c.finished_at < sa.func.now() - _JOBS_ARE_KEPT
+    db.execute(
+        jobs.delete().where(jobs.c.group_id == groups.c.id, groups.c.run_id == runs.c.id, old)
     )
-    rows = db.execute(query.execution_options(yield_per=5000))
-    table = np.fromiter(
-        ((row.id, row.runway_end_id, *map(row.measurements.get, names)) for row in rows),
-        dtype=(np.float64, len(names) + 2),
-    )
-    if not table.size:
-        return []
-    columns = dict(zip(("id", "runway_end_id", *names), table.T, strict=True))
-    ids, counts = np.unique(columns["runway_end_id"].astype(np.int64), return_counts=True)
-    count_of = dict(zip(ids.tolist(), counts.tolist(), strict=True))
-    ends = sorted(
-        ends_by_id(db, count_of).values(), key=lambda e: (e.airport, e.name, e.course_deg)
-    )
-    airports = dict.fromkeys(end.airport for end in ends)
-    climates = {a: climate_of(weather.hours_by_condition(db, a), assumptions) for a in airports}
-    frozen = snapshots.insert().values(
-        run_id=run_id,
-        fleet_id=fleet.id,
-        aircraft=plain.dump(fleet.aircraft),
-        assumptions=plain.dump(assumptions),
-        runways=[plain.dump(end) for end in ends],
-        weather={airport: plain.dump(climate) for airport, climate in climates.items() if climate},
-        landings=arrays.pack(columns),
-    )
-    snapshot_id = db.execute(frozen.returning(snapshots.c.id)).scalar_one()
-    made = []
-    for incident in incidents:
-        for end in ends:
-            place = f"{end.latitude_deg:.5f},{end.longitude_deg:.5f}"
-            new = groups.insert().values(
-                snapshot_id=snapshot_id,
-                runway_end_id=end.id,
-                incident=incident.name,
-                key=f"{incident.name}/{fleet.operator}/{fleet.name}/{place}",
-            )
-            group_id = db.execute(new.returning(groups.c.id)).scalar_one()
-            made.append(Group(group_id, incident.name, fleet, end, count_of[end.id]))
-    return made
-
-
-def group_in_run(db: sa.Connection, group_id: int) -> GroupInRun:
-    g = groups.c
-    query = sa.select(g.incident, g.key, runs.c.options, g.snapshot_id, g.runway_end_id)
-    row = db.execute(
-        query.select_from(groups.join(snapshots).join(runs)).where(g.id == group_id)
-    ).one()
-    return GroupInRun(row[0], row[1], plain.load(Options, row[2]), row[3], row[4])
-
-
-def snapshot(db: sa.Connection, snapshot_id: int) -> Snapshot:
-    row = db.execute(snapshots.select().filter_by(id=snapshot_id)).one()
-    columns, _ = arrays.unpack(row.landings)
-    samples = {}
-    for end in row.runways:
-        here = columns["runway_end_id"] == end["id"]
-        measurements = {name: values[here] for name, values in columns.items()}
-        samples[end["id"]] = Sample(plain.load(RunwayEnd, end), measurements)
-    return Snapshot(
-        plain.load(Aircraft, row.aircraft),
-        plain.load(Assumptions, row.assumptions),
-        samples,
-        plain.load(dict[str, Climate], row.weather),
-    )
-
-
-def save_model(db: sa.Connection, group_id: int, model: GroupModel) -> None:
-    db.execute(groups.update().filter_by(id=group_id).values(model=plain.dump(model)))
-
-
-def model(db: sa.Connection, group_id: int) -> GroupModel:
-    return plain.load(GroupModel, db.scalar(sa.select(groups.c.model).filter_by(id=group_id)))
-
-
-def complete(db: sa.Connection, run_id: int, found: Sequence[Result]) -> None:
-    """Results appear with the commit, all at once."""
-    rows = [
-        {
-            "run_id": run_id,
-            "level": result.level,
-            "operator": result.operator,
-            "incident": result.incident,
-            "document": result.as_json(),
-        }
-        for result in found
-    ]
-    if rows:
-        db.execute(results.insert(), rows)
-    _end(db, run_id, "complete")
-
-
-def _end(db: sa.Connection, run_id: int, state: str) -> None:
-    """The units' bulky outcomes go: the snapshot and the seed give them again."""
-    this = runs.update().filter_by(id=run_id, state="running")
-    db.execute(this.values(state=state, finished_at=sa.func.now()))
-    own = sa.select(groups.c.id).join(snapshots).where(snapshots.c.run_id == run_id)
-    db.execute(jobs.delete().where(jobs.c.group_id.in_(own), jobs.c.state == "pending"))
-    db.execute(jobs.update().where(jobs.c.group_id.in_(own)).values(outcome=None))
+    return True

@@ -20,13 +20,16 @@ _prctl = getattr(ctypes.CDLL(None), "prctl", None)
 
 
 class Child:
-    """In a session of its own, so that Ctrl-C reaches only the parent, which stops it in order."""
+    """In a session of its own, so that Ctrl-C reaches only the parent, which stops it in order.
+
+    Without a log, it writes where its parent does.
+    """
 
     def __init__(
         self,
         name: str,
         command: Sequence[str | Path],
-        log: Path,
+        log: Path | None,
         when_orphaned: signal.Signals = signal.SIGKILL,
         **options: Any,
     ) -> None:
@@ -40,10 +43,10 @@ class Child:
 
         self.name, self._log = name, log
         with contextlib.suppress(FileNotFoundError):
-            if log.stat().st_size > _LONGEST_LOG_BYTES:
+            if log and log.stat().st_size > _LONGEST_LOG_BYTES:
                 log.replace(log.with_suffix(".old"))
-        with log.open("ab") as output:
-            self._log_start = output.tell()
+        with log.open("ab") if log else contextlib.nullcontext() as output:
+            self._log_start = output.tell() if output else 0
             try:
                 self.process = subprocess.Popen(
                     command,
@@ -62,6 +65,8 @@ class Child:
             raise self.failure(f"ended with status {self.process.returncode}")
 
     def failure(self, what: str) -> ServerError:
+        if self._log is None:
+            return ServerError(f"{self.name} {what}.")
         with self._log.open("rb") as log:
             log.seek(self._log_start)
             last = "\n".join(log.read().decode(errors="replace").strip().splitlines()[-6:])

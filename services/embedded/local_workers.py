@@ -20,7 +20,7 @@ def local_workers(
         "The worker",
         [sys.executable, "-P", "-m", "stopmargin.workers", str(processes), role],
         home.log("workers"),
-        env={**os.environ, **urls, "C_FORCE_ROOT": "1"},
+        env={**os.environ, **urls},
     )
     try:
         yield workers

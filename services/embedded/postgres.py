@@ -54,6 +54,11 @@ def embedded_database(home: Home) -> Iterator[str]:
         yield url
 
 
+def is_running(home: Home) -> bool:
+    with _locked(home, "server", None) as server:
+        return not _free(server)
+
+
 def _join(home: Home, keepers: list[subprocess.Popen[bytes]]) -> str:
     address, problem = home.runtime("url"), home.runtime("problem")
     deadline = time.monotonic() + _PATIENCE_S

@@ -11,7 +11,7 @@ from support.cli import eventually
 def receipt(db, tmp_path):
     (tmp_path / "f").write_bytes(np.random.default_rng(0).bytes(9 << 20))
     fleet = fleets.declare(db, "op", "fleet", fleets.AircraftType("A320", None))
-    receipt = files.receive(db, fleet, "f", tmp_path / "f")
+    receipt = files.receive(db, fleet.id, "f", tmp_path / "f")
     db.commit()
     return receipt
 

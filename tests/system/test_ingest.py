@@ -12,7 +12,10 @@ from support import flights
 
 
 def contents(db):
-    return {t.name: db.execute(t.select().order_by(t.c.id)).all() for t in metadata.sorted_tables}
+    return {
+        t.name: db.execute(t.select().order_by(*t.primary_key)).all()
+        for t in metadata.sorted_tables
+    }
 
 
 def test_bad_files_are_set_aside_and_the_rest_go_in(stopmargin, tmp_path):
@@ -25,7 +28,7 @@ def test_bad_files_are_set_aside_and_the_rest_go_in(stopmargin, tmp_path):
         "half.zip": (packed.getvalue()[:5000], "truncated or damaged archive"),
         "photo.png": (b"\x89PNG" + np.random.default_rng(0).bytes(9000), "it is no ARINC"),
         "letter.txt": (b"Dear all,\nhere are the flights.\n", "no row names a time column"),
-        "raw.dat": (flights.arinc(flights.fly(2)), "--layout"),
+        "raw.dat": (flights.arinc(flights.fly(2, touchdown_m=300)), "--layout"),
     }
     folder = tmp_path / "in"
     folder.mkdir()

@@ -83,6 +83,9 @@ def test_the_600_simulated_landings(stopmargin, shared):
 
 
 def test_garmin_logs_and_ntsb_tables(stopmargin, shared):
+    stopmargin(
+        "runways", "import", shared / "data/runways/runways.csv"
+    )  # the packaged edition lacks EGTF
     done = stopmargin.ingest(shared / "data/exports")
     assert "log_220416_161856_LFQA.csv: no landing: it never leaves the ground" in done.stderr
     landings = stopmargin.json("landings")

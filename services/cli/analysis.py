@@ -1,92 +1,36 @@
-"""The command line. Each command imports what it needs, so that --help answers at once."""
+"""The commands of an analyst."""
 
-import io
-import os
-import signal
-import sys
 from datetime import datetime
-from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from stopmargin.models.errors import InputError, ServerError
-
-app = typer.Typer(
-    help="Runway overrun probability from flight recorder data.",
-    epilog="Exit status: 0 done; 1 done, but a file was set aside or an estimate failed; "
-    "2 the command or its input is wrong; 3 a server failed.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
+from stopmargin.services.cli.options import (
+    Aircraft,
+    CsvOnly,
+    FileState,
+    Fleet,
+    Form,
+    Format,
+    LayoutFile,
+    Level,
+    Limit,
+    OnlyFleet,
+    OnlyOperator,
+    Operator,
+    Paths,
+    Seed,
+    Severity,
+    TextOrJson,
+    Workers,
 )
+
+app = typer.Typer()
 runways_app = typer.Typer(help="Runway data.", no_args_is_help=True)
 app.add_typer(runways_app, name="runways")
 weather_app = typer.Typer(help="Weather reports.", no_args_is_help=True)
 app.add_typer(weather_app, name="weather")
-
-
-class Form(StrEnum):
-    TABLE = auto()
-    JSON = auto()
-    CSV = auto()
-
-
-class CsvOnly(StrEnum):
-    CSV = auto()
-
-
-class TextOrJson(StrEnum):
-    TABLE = auto()
-    JSON = auto()
-
-
-class Severity(StrEnum):
-    LOW = auto()
-    MEDIUM = auto()
-    HIGH = auto()
-
-
-class Level(StrEnum):
-    RUNWAY = auto()
-    AIRPORT = auto()
-    FLEET = auto()
-
-
-Paths = Annotated[list[Path], typer.Argument(help="Files, folders or archives.", readable=False)]
-Fleet = Annotated[str, typer.Option(help="One operator's aircraft of one type.")]
-Aircraft = Annotated[
-    str | None,
-    typer.Option(help="An ICAO designator such as A320, or a file. Needed for a new fleet."),
-]
-LayoutFile = Annotated[
-    Path | None, typer.Option(help="A frame layout, or the columns of an export.")
-]
-Operator = Annotated[str, typer.Option(help="The airline.")]
-OnlyOperator = Annotated[str | None, typer.Option(help="Only this airline.")]
-OnlyFleet = Annotated[str | None, typer.Option(help="Only this fleet.")]
-Seed = Annotated[int | None, typer.Option(min=0, help="The same seed gives the same results.")]
-Workers = Annotated[
-    int | None, typer.Option(min=0, max=512, help="Local worker processes; 0 leaves it to others.")
-]
-Format = Annotated[Form, typer.Option("--format", help="Of the standard output.")]
-
-
-def _version(wanted: bool) -> None:
-    if wanted:
-        from importlib import metadata
-
-        typer.echo(metadata.version("stopmargin"))
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
-) -> None:
-    pass
 
 
 @app.command()
@@ -159,6 +103,37 @@ def results(
 
 
 @app.command()
+def history(
+    by: Level = Level.RUNWAY,
+    incident: Annotated[str | None, typer.Option(help="Only this incident.")] = None,
+    operator: OnlyOperator = None,
+    fleet: OnlyFleet = None,
+    airport: Annotated[str | None, typer.Option(help="Only this airport.")] = None,
+    runway: Annotated[str | None, typer.Option(help="Only this runway.")] = None,
+    limit: Limit = 1000,
+    form: Format = Form.TABLE,
+) -> None:
+    """Print the figures of earlier runs, the latest first."""
+    from stopmargin.models.store.result_listings import Wanted
+    from stopmargin.services import queries
+
+    wanted = Wanted(
+        by, incident, operator, fleet, airport and airport.upper(), runway and runway.upper()
+    )
+    with queries.database() as db:
+        queries.show_history(db, wanted, limit, form)
+
+
+@app.command()
+def alerts(operator: OnlyOperator = None, limit: Limit = 100, form: Format = Form.TABLE) -> None:
+    """Print the alerts, the latest first."""
+    from stopmargin.services import queries
+
+    with queries.database() as db:
+        queries.show_alerts(db, operator, limit, form)
+
+
+@app.command()
 def landings(
     operator: OnlyOperator = None, fleet: OnlyFleet = None, form: Format = Form.TABLE
 ) -> None:
@@ -171,13 +146,16 @@ def landings(
 
 @app.command()
 def files(
-    operator: OnlyOperator = None, fleet: OnlyFleet = None, form: Format = Form.TABLE
+    operator: OnlyOperator = None,
+    fleet: OnlyFleet = None,
+    state: FileState | None = None,
+    form: Format = Form.TABLE,
 ) -> None:
     """Print the stored files, with the reason for each that was set aside."""
     from stopmargin.services import queries
 
     with queries.database() as db:
-        queries.show_files(db, operator, fleet, form)
+        queries.show_files(db, operator, fleet, state, form)
 
 
 @app.command()
@@ -272,38 +250,3 @@ def import_weather(
     from stopmargin.services import imports
 
     raise typer.Exit(imports.import_weather(paths, month.date() if month else None))
-
-
-@app.command()
-def worker(workers: Workers = None) -> None:
-    """Work for the external database and broker, until stopped."""
-    from stopmargin.services.session import serve_workers
-
-    serve_workers(workers)
-
-
-@app.command()
-def migrate() -> None:
-    """Bring the database's schema up to date."""
-    from stopmargin.services import console, session, settings
-
-    with session.open_session(settings.load_settings(), upgrade=True):
-        console.say("The database is up to date.")
-
-
-def main() -> None:
-    for library in ("OMP", "OPENBLAS"):  # threads would only compete with the workers
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    for ending in (signal.SIGTERM, signal.SIGHUP):  # leave as on Ctrl-C, stopping the servers
-        if signal.getsignal(ending) is signal.SIG_DFL:
-            signal.signal(ending, lambda number, _: sys.exit(128 + number))
-    try:
-        app()
-    except (InputError, ServerError) as error:
-        from stopmargin.services import console
-
-        console.say(f"stopmargin: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 3)

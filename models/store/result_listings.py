@@ -1,0 +1,144 @@
+"""Results, their history, runs and alerts, as JSON objects. It imports no science."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from stopmargin.models.store.database import Lock, among, leased
+from stopmargin.models.store.paging import Document, Page, Query, given, newest_first
+from stopmargin.models.store.tables import alerts, current_runs, results, runs, runway_ends
+
+FIGURES = (
+    "incident", "operator", "fleet", "airport", "runway", "landings", "status", "probability",
+    "cov", "interval", "data_interval", "credible_interval", "margin_one_in_a_million_m",
+)  # fmt: skip
+_COUNTS = ("groups", "finished", "reused", "failed")
+_r = results.c
+
+
+@dataclass(frozen=True)
+class Wanted:
+    level: str | None = None
+    incident: str | None = None
+    operator: str | None = None
+    fleet: str | None = None
+    airport: str | None = None
+    runway: str | None = None
+    status: str | None = None
+
+    def conditions(self, db: sa.Connection) -> list[sa.ColumnElement[bool]]:
+        """A runway is found by today's name, so its history goes on through a renaming."""
+        conditions = given(
+            (_r.level, self.level),
+            (_r.incident, self.incident),
+            (_r.operator, self.operator),
+            (_r.fleet, self.fleet),
+            (_r.summary["status"].as_string(), self.status),
+        )
+        if self.runway is None:
+            return conditions + given((_r.airport, self.airport))
+        return [*conditions, among(_r.runway_end_id, runway_ids(db, self.airport, self.runway))]
+
+
+def runway_ids(db: sa.Connection, airport: str | None, runway: str | None) -> list[int]:
+    e = runway_ends.c
+    return list(db.scalars(sa.select(e.id).where(*given((e.airport, airport), (e.name, runway)))))
+
+
+def results_page(
+    db: sa.Connection, wanted: Wanted, run_id: int | None, cursor: int | None, limit: int | None
+) -> Page:
+    """The current results, or a run's. Paging stays in its run when a newer one completes."""
+    c = current_runs.c
+    current = sa.select(c.operator, c.incident, c.run_id)
+    if run_id is not None:
+        current = sa.select(_r.operator, _r.incident, _r.run_id).filter_by(run_id=run_id).distinct()
+    parts = sorted((*row, 0) for row in db.execute(current))
+    if cursor is not None:
+        at = db.execute(
+            sa.select(_r.operator, _r.incident, _r.run_id, _r.id).filter_by(id=cursor)
+        ).first()
+        parts = [tuple(at), *(part for part in parts if part[:2] > at[:2])] if at else []
+    query = sa.select(_r.id, _r.document, runs.c.options, runs.c.version, runs.c.window_days)
+    query = query.join_from(results, runs).where(*wanted.conditions(db)).order_by(_r.id)
+    found: list[Document] = []
+    for operator, incident, run, after in parts:
+        if wanted.operator in (None, operator) and (limit is None or len(found) <= limit):
+            part = query.where(
+                _r.operator == operator, _r.incident == incident, _r.run_id == run, _r.id > after
+            )
+            found += [
+                {"id": row.id, **row.document, "seed": row.options["seed"]}
+                | {"window_days": row.window_days, "version": row.version}
+                for row in db.execute(part.limit(limit and limit + 1 - len(found)))
+            ]
+    return _without_ids(Page.of(found, limit))
+
+
+def _without_ids(page: Page) -> Page:
+    for item in page.items:
+        del item["id"]
+    return page
+
+
+def _spread(page: Page) -> Page:
+    for item in page.items:
+        item |= item.pop("summary")
+    return page
+
+
+def history_page(db: sa.Connection, wanted: Wanted, cursor: int | None, limit: int) -> Page:
+    of_run = (runs.c.started_at.label("at"), runs.c.window_days, runs.c.version)
+    query = sa.select(_r.id, _r.run_id.label("run"), *of_run, _r.summary).join_from(results, runs)
+    query = query.where(*wanted.conditions(db))
+    return _without_ids(_spread(newest_first(db, query, _r.id, cursor, limit)))
+
+
+def _alerts() -> Query:
+    a = alerts.c
+    columns = (a.id, a.raised_at, a.kind, a.message, a.reference, a.delivery)
+    return sa.select(*columns, _r.run_id.label("run"), _r.summary).join_from(alerts, results)
+
+
+def alerts_page(db: sa.Connection, wanted: Wanted, cursor: int | None, limit: int | None) -> Page:
+    query = _alerts().where(*wanted.conditions(db))
+    return _spread(newest_first(db, query, alerts.c.id, cursor, limit))
+
+
+def alert(db: sa.Connection, alert_id: int) -> Document:
+    query = _alerts().where(alerts.c.id == alert_id)
+    return _spread(newest_first(db, query, alerts.c.id, None, 1)).items[0]
+
+
+def alert_messages(db: sa.Connection, run_id: int) -> list[str]:
+    query = sa.select(alerts.c.message).join(results).where(_r.run_id == run_id)
+    return list(db.scalars(query.order_by(alerts.c.id)))
+
+
+def runs_page(
+    db: sa.Connection,
+    operator: str | None,
+    cursor: int | None,
+    limit: int | None,
+    run_id: int | None = None,
+) -> Page:
+    """With an operator: its own runs and those for all, with its own groups alone counted."""
+    r = runs.c
+    query = sa.select(
+        r.id, r.state, r.trigger, r.operator, r.incidents, r.options["seed"].label("seed"),
+        r.window_days, r.version, r.requested_at, r.started_at, r.finished_at, r.problem,
+        r.progress,
+    ).where(*given((r.id, run_id)))  # fmt: skip
+    if operator is not None:
+        query = query.where(r.operator.is_(None) | (r.operator == operator))
+    page = newest_first(db, query, r.id, cursor, limit)
+    held = leased(db, Lock.RUN) if any(run["state"] == "running" for run in page.items) else set()
+    for run in page.items:
+        own = [counts for name, counts in run.pop("progress").items() if operator in (None, name)]
+        run |= {name: sum(counts[name] for counts in own) for name in _COUNTS}
+        run["interrupted"] = run["state"] == "running" and run["id"] not in held
+    return page
+
+
+def run(db: sa.Connection, run_id: int, operator: str | None = None) -> Document | None:
+    return next(iter(runs_page(db, operator, None, 1, run_id).items), None)

@@ -1,0 +1,135 @@
+"""Freezes what a run uses of a fleet, and finds the groups that an earlier run has answered."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from stopmargin.models import plain
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.plain import Floats
+from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.climate import Climate, climate_of
+from stopmargin.models.risk.code import code_digest
+from stopmargin.models.risk.incident import Sample
+from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.results import Result
+from stopmargin.models.store import arrays, weather
+from stopmargin.models.store.fleets import Fleet
+from stopmargin.models.store.runs import Run
+from stopmargin.models.store.runways import ends_by_id
+from stopmargin.models.store.tables import files, groups, landings, snapshots
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    aircraft: Aircraft
+    assumptions: Assumptions
+    samples: dict[int, Sample]  # by runway end
+    climates: dict[str, Climate]  # by airport
+
+
+def _digest(*parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) else json.dumps(part).encode())
+    return digest.hexdigest()
+
+
+def _columns(
+    db: sa.Connection, fleet: Fleet, names: list[str], days: int | None
+) -> dict[str, Floats]:
+    """Landings are ordered by content, so the order of their arrival changes no result."""
+    c = landings.c
+    query = sa.select(c.id, c.runway_end_id, c.measurements).join(files)
+    query = query.where(c.fleet_id == fleet.id, c.runway_end_id.is_not(None), c.counted)
+    if days:
+        dated = sa.func.coalesce(c.time, files.c.received_at)
+        query = query.where(dated >= sa.func.now() - timedelta(days=days))
+    query = query.order_by(files.c.sha256, c.touchdown_s)
+    rows = db.execute(query.execution_options(yield_per=5000))
+    table = np.fromiter(
+        ((row.id, row.runway_end_id, *map(row.measurements.get, names)) for row in rows),
+        dtype=(np.float64, len(names) + 2),
+    )
+    return dict(zip(("id", "runway_end_id", *names), table.T, strict=True))
+
+
+def freeze(db: sa.Connection, run: Run, fleet: Fleet, assumptions: Assumptions) -> tuple[int, int]:
+    """Adds the fleet's groups to the run. Returns how many there are, and how many are reused.
+
+    A runway borrows from the rest of its fleet, so all of the fleet's landings are its inputs.
+    """
+    names = sorted({m for name in run.incidents for m in incident_named(name).measurements})
+    columns = _columns(db, fleet, names, run.window_days)
+    ids, counts = np.unique(columns["runway_end_id"].astype(np.int64), return_counts=True)
+    if not (count_of := dict(zip(ids.tolist(), counts.tolist(), strict=True))):
+        return 0, 0
+    ends = sorted(
+        ends_by_id(db, count_of).values(), key=lambda e: (e.airport, e.name, e.course_deg)
+    )
+    climates = {
+        airport: plain.dump(climate)
+        for airport in dict.fromkeys(end.airport for end in ends)
+        if (climate := climate_of(weather.hours_by_condition(db, airport), assumptions))
+    }
+    setting = {
+        "fleet_id": fleet.id,
+        "aircraft": plain.dump(fleet.aircraft),
+        "assumptions": plain.dump(assumptions),
+        "runways": [plain.dump(end) for end in ends],
+    }
+    digest = _digest(setting, climates, names, *columns.values())
+    known = sa.select(snapshots.c.id).filter_by(digest=digest)
+    if db.scalar(known) is None:
+        new = insert(snapshots).values(**setting, digest=digest, weather=climates)
+        db.execute(new.values(landings=arrays.pack(columns)).on_conflict_do_nothing())
+    snapshot_id = db.execute(known).scalar_one()
+
+    rows = []
+    for name in run.incidents:
+        used = (columns[m] for m in ("runway_end_id", *incident_named(name).measurements))
+        common = _digest(code_digest(), plain.dump(run.options), name, setting, *used)
+        for end in ends:
+            blank = Result(
+                name, fleet.operator, fleet.name, end.airport, end.name, count_of[end.id], "ok"
+            )
+            place = f"{end.latitude_deg:.5f},{end.longitude_deg:.5f}"
+            rows.append(
+                {
+                    "run_id": run.id,
+                    "snapshot_id": snapshot_id,
+                    "runway_end_id": end.id,
+                    "key": f"{name}/{fleet.operator}/{fleet.name}/{place}",
+                    "blank": plain.dump(blank),
+                    "digest": _digest(common, end.id, climates.get(end.airport)),
+                }
+            )
+    g = groups.c
+    answered = sa.select(g.digest, g.id).where(
+        g.finished.is_not(None), g.digest.in_([row["digest"] for row in rows])
+    )
+    earlier = {row.digest: row.id for row in db.execute(answered)}
+    db.execute(groups.insert(), [row | {"reused_id": earlier.get(row["digest"])} for row in rows])
+    return len(rows), len(earlier)
+
+
+def load(db: sa.Connection, snapshot_id: int) -> Snapshot:
+    row = db.execute(snapshots.select().filter_by(id=snapshot_id)).one()
+    columns, _ = arrays.unpack(row.landings)
+    samples = {}
+    for end in row.runways:
+        here = columns["runway_end_id"] == end["id"]
+        measurements = {name: values[here] for name, values in columns.items()}
+        samples[end["id"]] = Sample(plain.load(RunwayEnd, end), measurements)
+    return Snapshot(
+        plain.load(Aircraft, row.aircraft),
+        plain.load(Assumptions, row.assumptions),
+        samples,
+        plain.load(dict[str, Climate], row.weather),
+    )

@@ -1,0 +1,57 @@
+"""The command line. Each command imports what it needs, so that --help answers at once."""
+
+import io
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from stopmargin.models.errors import InputError, ServerError
+from stopmargin.services.cli import analysis, operation
+
+app = typer.Typer(
+    help="Runway overrun probability from flight recorder data.",
+    epilog="Exit status: 0 done; 1 done, but a file was set aside or an estimate failed; "
+    "2 the command or its input is wrong; 3 a server failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.add_typer(analysis.app)
+app.add_typer(operation.app)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        typer.echo(metadata.version("stopmargin"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for library in ("OMP", "OPENBLAS"):  # threads would only compete with the workers
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for ending in (signal.SIGTERM, signal.SIGHUP):  # leave as on Ctrl-C, stopping the servers
+        if signal.getsignal(ending) is signal.SIG_DFL:
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    try:
+        app()
+    except (InputError, ServerError) as error:
+        from stopmargin.services import console
+
+        console.say(f"stopmargin: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 3)

@@ -1,0 +1,172 @@
+"""The commands of those who run the service."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stopmargin.services.cli.options import (
+    Aircraft,
+    Form,
+    Format,
+    Host,
+    Id,
+    LayoutFile,
+    Limit,
+    OnlyFleet,
+    OnlyOperator,
+    Operator,
+    Port,
+    Role,
+    Workers,
+)
+
+app = typer.Typer()
+fleets_app = typer.Typer(help="Fleets.", no_args_is_help=True)
+app.add_typer(fleets_app, name="fleets")
+runs_app = typer.Typer(help="Refreshes.", no_args_is_help=True)
+app.add_typer(runs_app, name="runs")
+token_app = typer.Typer(help="Tokens for the HTTP API.", no_args_is_help=True)
+app.add_typer(token_app, name="token")
+
+
+@app.command()
+def serve(host: Host = None, port: Port = None, workers: Workers = None) -> None:
+    """Run the API, the scheduler and the workers on this machine, until stopped."""
+    from stopmargin.services import serving
+
+    serving.serve(host, port, workers)
+
+
+@app.command()
+def api(host: Host = None, port: Port = None) -> None:
+    """Run the HTTP API alone."""
+    from stopmargin.services import serving
+
+    serving.api(host, port)
+
+
+@app.command()
+def scheduler() -> None:
+    """Watch the drop folder, keep the schedule and drive the runs, on external servers."""
+    from stopmargin.services import serving
+
+    serving.scheduler()
+
+
+@app.command()
+def worker(workers: Workers = None) -> None:
+    """Run workers alone, on external servers."""
+    from stopmargin.services import serving
+
+    serving.worker(workers)
+
+
+@app.command()
+def migrate() -> None:
+    """Bring the database's schema up to date."""
+    from stopmargin.services import console, session, settings
+
+    with session.open_session(settings.load_settings(), upgrade=True):
+        console.say("The database is up to date.")
+
+
+@app.command()
+def backup(file: Path) -> None:
+    """Write the whole database to a file. The services may go on running."""
+    from stopmargin.services import backups
+
+    backups.back_up(file)
+
+
+@app.command()
+def restore(file: Annotated[Path, typer.Argument(readable=False)]) -> None:
+    """Fill a new home or an empty database from a backup."""
+    from stopmargin.services import backups
+
+    backups.restore(file)
+
+
+@app.command()
+def retry(
+    ids: Annotated[list[int] | None, typer.Argument(help="Of files; all unless given.")] = None,
+    operator: OnlyOperator = None,
+    fleet: OnlyFleet = None,
+    workers: Workers = None,
+) -> None:
+    """Try again the files that were set aside."""
+    from stopmargin.services import commands
+
+    raise typer.Exit(commands.retry(ids or [], operator, fleet, workers))
+
+
+@fleets_app.command("add")
+def add_fleet(
+    name: str, aircraft: Aircraft = None, layout: LayoutFile = None, operator: Operator = "default"
+) -> None:
+    """Declare a fleet, so that its folder in the drop is read, or give it a layout."""
+    from stopmargin.services import administration, ingest
+
+    administration.add_fleet(ingest.Declaration.of(operator, name, aircraft, layout))
+
+
+@fleets_app.command("list")
+def list_fleets(operator: OnlyOperator = None, form: Format = Form.TABLE) -> None:
+    """Print the fleets."""
+    from stopmargin.services import administration
+
+    administration.list_fleets(operator, form)
+
+
+@runs_app.command("list")
+def list_runs(operator: OnlyOperator = None, limit: Limit = 30, form: Format = Form.TABLE) -> None:
+    """Print the runs, the latest first."""
+    from stopmargin.services import administration
+
+    administration.list_runs(operator, limit, form)
+
+
+@runs_app.command("follow")
+def follow_run(run: Id) -> None:
+    """Show a run's progress until it ends."""
+    from stopmargin.services import administration
+
+    raise typer.Exit(administration.follow_run(run))
+
+
+@runs_app.command("cancel")
+def cancel_run(run: Id) -> None:
+    """End a run. The results stay as they were."""
+    from stopmargin.services import administration
+
+    administration.cancel_run(run)
+
+
+@token_app.command("create")
+def create_token(
+    role: Annotated[Role, typer.Option(help="See docs/api.md.")],
+    operator: Annotated[str | None, typer.Option(help="Confine it to this airline.")] = None,
+    name: Annotated[str | None, typer.Option(help="Whom or what it is for.")] = None,
+) -> None:
+    """Print a new token. It cannot be shown again."""
+    from stopmargin.services import administration
+
+    administration.create_token(role, operator, name)
+
+
+@token_app.command("list")
+def list_tokens(form: Format = Form.TABLE) -> None:
+    """Print the tokens' ids, names and roles."""
+    from stopmargin.services import administration
+
+    administration.list_tokens(form)
+
+
+@token_app.command("revoke")
+def revoke_token(
+    token: Annotated[str, typer.Argument(help="Its id, or the token itself.")],
+) -> None:
+    """Make a token useless, at once."""
+    from stopmargin.services import administration
+
+    administration.revoke_token(token)
