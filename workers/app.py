@@ -26,11 +26,9 @@ def create_app(broker_url: str) -> Celery:
         broker_read_url=broker_url,
         broker_write_url=broker_url,
         broker_connection_retry_on_startup=True,
-        broker_connection_max_retries=None,
         broker_transport_options={"socket_connect_timeout": 5, "socket_timeout": 15},
         task_time_limit=4 * 3600,  # a job that hangs then counts as one that crashed
         task_publish_retry=False,
-        worker_cancel_long_running_tasks_on_connection_loss=False,
         task_ignore_result=True,
         task_default_queue=SIMULATION,
         # Messages are acknowledged on receipt: the scheduler sends again what a dead worker held.

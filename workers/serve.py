@@ -4,16 +4,19 @@ import gc
 import logging
 import multiprocessing
 import os
+import warnings
 from pathlib import Path
-from typing import Any
 
+import billiard
 import sqlalchemy as sa
-from celery import bootsteps, signals
+from celery import signals
+from celery.exceptions import SecurityWarning
 
 from stopmargin.models.risk.code import code_digest
 from stopmargin.models.store import jobs
 from stopmargin.models.store.database import engine_for, recover
 from stopmargin.workers.app import QUEUES, TASK, create_app
+from stopmargin.workers.consumer import Consumer, heartbeat_step
 
 _log = logging.getLogger(__name__)
 
@@ -34,21 +37,6 @@ def _warm_up(simulates: bool) -> None:
     warm_up.warm_up_vine()
 
 
-def _beating(heartbeat: Path) -> type:
-    class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
-        """It starts anew with each connection to the broker."""
-
-        def start(self, consumer: Any) -> None:
-            heartbeat.touch()
-            self.timer = consumer.timer.call_repeatedly(5, heartbeat.touch)
-
-        def stop(self, consumer: Any) -> None:
-            if timer := getattr(self, "timer", None):
-                timer.cancel()
-
-    return Heartbeat
-
-
 def serve(
     database_url: str,
     broker_url: str,
@@ -60,6 +48,8 @@ def serve(
     for library in ("OMP", "OPENBLAS", "MKL"):  # read on import; threads would only compete
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["C_FORCE_ROOT"] = "1"  # Celery's worry is pickle, which is not accepted
+    warnings.simplefilter("ignore", SecurityWarning)
+    warnings.filterwarnings("ignore", r"\s*In Celery 5.1 we introduced")  # jobs in hand may finish
     app = create_app(broker_url)
     from stopmargin.workers.tasks import work_on
 
@@ -79,12 +69,14 @@ def serve(
             _log.warning("job %d stays pending: %s", job_id, " ".join(str(error).split())[:200])
 
     signals.setup_logging.connect(lambda **_: None, weak=False)  # it is set up already
+    billiard.get_logger().propagate = True
     app.task(perform, name=TASK)
     if heartbeat:
-        app.steps["consumer"].add(_beating(heartbeat))
+        app.steps["consumer"].add(heartbeat_step(heartbeat))
     _log.info("the worker is ready, with %d processes", processes)
     app.Worker(
         concurrency=processes,
+        consumer_cls=Consumer,
         queues=QUEUES,
         hostname=f"stopmargin-{os.getpid()}@%h",
         quiet=True,

@@ -58,6 +58,8 @@ def engine_for(url: str, connections: int = 5) -> sa.Engine:
         with connection, connection.cursor() as cursor:
             settings = [f"SET tcp_{name} = {value}" for name, value in _KEEPALIVES.items()]
             cursor.execute("; ".join([*settings, "SET timezone = 'UTC'", "SET jit = off"]))
+            if connection.server_version >= 140000:  # a statement ends with its client
+                cursor.execute("SET client_connection_check_interval = '2s'")
 
     return engine
 

@@ -51,33 +51,38 @@ def complete(
         if _becomes_current(db, operator, incident, run)
     }
     bases = _bases(db, run_id, run.code)
+    told = set()
     for end_id, r in found:
-        document = r.as_json()
-        new = results.insert().values(
-            {
-                name: getattr(r, name)
-                for name in ("level", "operator", "incident", "fleet", "airport")
-            }
+        result_id = _store(db, run_id, end_id, r)
+        if (r.operator, r.incident) not in current:
+            continue
+        wishes = alerting(r.operator)
+        subject = json.dumps([r.incident, r.operator, r.fleet, end_id or r.airport])
+        old = db.scalar(sa.select(baselines.c.document).filter_by(subject=subject))
+        day = f"{run.started_at:%Y-%m-%d}"
+        raised, baseline = judge(
+            r, old and plain.load(Baseline, old), wishes.target, bases[r.operator], day
         )
-        new = new.values(run_id=run_id, runway_end_id=end_id, document=document)
-        new = new.values(summary={name: document[name] for name in FIGURES})
-        result_id = db.execute(new.returning(results.c.id)).scalar_one()
-        if (r.operator, r.incident) in current:
-            subject = json.dumps([r.incident, r.operator, r.fleet, end_id or r.airport])
-            day, wishes = f"{run.started_at:%Y-%m-%d}", alerting(r.operator)
-            old = db.scalar(sa.select(baselines.c.document).filter_by(subject=subject))
-            raised, baseline = judge(
-                r, old and plain.load(Baseline, old), wishes.target, bases[r.operator], day
-            )
-            if baseline and (kept := plain.dump(baseline)) != old:
-                db.execute(baselines.delete().filter_by(subject=subject))
-                db.execute(baselines.insert().values(subject=subject, document=kept))
-            for alert in raised:
-                delivery = "pending" if wishes.by_webhook else None
-                db.execute(
-                    alerts.insert().values(**vars(alert), result_id=result_id, delivery=delivery)
-                )
+        if baseline and (kept := plain.dump(baseline)) != old:
+            db.execute(baselines.delete().filter_by(subject=subject))
+            db.execute(baselines.insert().values(subject=subject, document=kept))
+        for alert in raised:
+            # A total over one runway would only repeat that runway's alert.
+            if (
+                news := (r.operator, r.incident, r.landings, r.probability, alert.kind)
+            ) not in told or end_id:
+                new = alerts.insert().values(**vars(alert), result_id=result_id)
+                db.execute(new.values(delivery="pending" if wishes.by_webhook else None))
+            told.add(news)
     end(db, run_id, "complete")
+
+
+def _store(db: sa.Connection, run_id: int, end_id: int | None, result: Result) -> int:
+    document = result.as_json()
+    row = {name: document[name] for name in ("operator", "incident", "fleet", "airport")}
+    row |= {"run_id": run_id, "runway_end_id": end_id, "level": result.level, "document": document}
+    row["summary"] = {name: document[name] for name in FIGURES}
+    return int(db.execute(results.insert().returning(results.c.id), row).scalar_one())
 
 
 def _becomes_current(db: sa.Connection, operator: str, incident: str, run: Any) -> bool:

@@ -90,7 +90,7 @@ class Gate:
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         """By the route's pattern: a path or a query could hold a file's name, or a token."""
-        route = getattr(scope.get("route"), "path", "other")
+        route = ROOT + scope["route"].path.removeprefix(ROOT) if "route" in scope else "other"
         method = scope["method"] if scope["method"] in _METHODS else "other"
         self._seconds.labels(method, route, status).observe(seconds)
         if scope["path"] not in _OPEN or status != 200:

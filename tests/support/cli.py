@@ -64,9 +64,9 @@ def finish(process, status=0):
     return subprocess.CompletedProcess(process.args, status, out, err)
 
 
-def eventually(condition, seconds=120):
+def eventually(condition, seconds=120, pause=0.02):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "it did not happen"
-        time.sleep(0.02)
+        time.sleep(pause)
     return value

@@ -1,0 +1,92 @@
+"""`stopmargin serve` with nothing set up, and a local drop folder."""
+
+import contextlib
+
+import httpx
+import psutil
+import sqlalchemy as sa
+
+from stopmargin.models.store.database import engine_for
+from stopmargin.services.demo.airline import runway_end
+from stopmargin.services.demo.recorder import LAYOUT_FILE
+from support import flights
+from support.api import Api, Service
+from support.cli import PROGRAM, Stopmargin, eventually
+from support.servers import free_port
+from support.webhook import Webhook
+
+RUNWAY = runway_end("EHRD", "24")
+
+
+def test_it_serves_heals_alerts_and_leaves_nothing_behind(tmp_path):
+    (folder := tmp_path / "drop/north/one").mkdir(parents=True)
+    (folder / "usual.dat").write_bytes(flights.arinc(flights.many(8, RUNWAY)))
+    with contextlib.ExitStack() as leaving:
+        hook = leaving.enter_context(Webhook())
+        hook.faults.append(500)
+        cli = Stopmargin(
+            tmp_path, drop_url=tmp_path / "drop", drop_poll_seconds=0.2, drop_settle_seconds=0.2
+        )
+        cli.set(
+            refresh_cron="*/2 * * * * *",
+            refresh_window_days=30,
+            target_cov=0.3,
+            webhook_url=hook.url,
+        )
+        serve = Service([PROGRAM, "serve", "--port", str(free_port())], cli.env, tmp_path / "log")
+        leaving.callback(serve.kill)
+        token = cli("token", "create", "--role", "analyst", "--operator", "north").stdout.strip()
+        api = leaving.enter_context(Api(eventually(serve.urls)[0], token))
+
+        def seen(path, condition):
+            def now():
+                with contextlib.suppress(httpx.TransportError):
+                    items = api.get(path).json().get("items")
+                    return items and condition(items) and items
+
+            return eventually(now, pause=0.2)
+
+        def kill(word):
+            children = psutil.Process(serve.process.pid).children()
+            [one] = (
+                p for p in children if word in " ".join(p.as_dict(["cmdline"])["cmdline"] or ())
+            )
+            one.kill()
+
+        seen("/files", lambda files: files[0]["state"] == "set_aside")
+        cli("fleets", "add", "one", "--operator=north", "--aircraft=A320", "--layout", LAYOUT_FILE)
+        [usual] = seen("/results", lambda results: results[0]["landings"] == 8)
+        assert usual["window_days"] == 30
+
+        for word in ("valkey-server", "services api", "services scheduler"):
+            kill(word)
+        long = [
+            flights.fly(i, runway=RUNWAY, touchdown_m=850 + 20 * i, speed_excess_mps=6)
+            for i in range(8)
+        ]
+        (tmp_path / "long.dat").write_bytes(flights.arinc(flights.joined(long)))
+        cli("ingest", "long.dat", "--operator", "north", "--fleet", "one")
+        assert not (cli.home / "logs/workers.log").exists()  # it used those of serve
+        seen("/alerts", lambda alerts: [a["delivery"] for a in alerts] == ["delivered"])
+        assert {(a["kind"], a["reference"]) for a in hook.received} == {
+            ("rise", usual["probability"])
+        }
+
+        engine = engine_for((cli.home / "run/url").read_text())
+        with engine.begin() as db:
+            db.execute(sa.text("UPDATE files SET received_at = now() - interval '31 days'"))
+        engine.dispose()
+        kill("embedded.keeper")
+        eventually(lambda: len(serve.urls()) == 3)
+        eventually(lambda: api.items("/results") == [], pause=0.2)  # all have left the window
+        assert api.items("/history")[0]["landings"] == 16
+
+        serve.process.terminate()
+        assert serve.process.wait(60) == 0
+        assert cli.processes() == []
+    assert {entry["service"] for entry in serve.entries()} == {
+        "serve",
+        "api",
+        "scheduler",
+        "worker",
+    }

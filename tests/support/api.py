@@ -1,0 +1,67 @@
+"""A client of the HTTP API, and long-running commands with their logs."""
+
+import json
+import subprocess
+
+import httpx
+
+from support.cli import eventually
+
+
+class Api(httpx.Client):
+    def __init__(self, url, token=None):
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        super().__init__(base_url=url, headers=headers, trust_env=False, timeout=60)
+
+    def ok(self, method, path, status=200, **options):
+        answer = self.request(method, path, **options)
+        assert answer.status_code == status, answer.text
+        return answer.json()
+
+    def items(self, path, **filters):
+        """Of all pages."""
+        found = []
+        while True:
+            page = self.ok("GET", path, params=filters)
+            found += page["items"]
+            if page["next"] is None:
+                return found
+            filters["cursor"] = page["next"]
+
+    def ended(self, run):
+        def state():
+            answer = self.get(f"/runs/{run['id']}")
+            return answer.status_code == 200 and answer.json()["finished_at"] and answer.json()
+
+        return eventually(state, pause=0.1)
+
+    def refresh(self, **asked):
+        return self.ended(self.ok("POST", "/runs", 202, json=asked))
+
+
+class Service:
+    def __init__(self, command, env, log):
+        self.command, self.env, self.log = command, env, log
+        self.start()
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                self.command,
+                env=self.env,
+                cwd=self.log.parent,
+                stderr=log,
+                stdout=subprocess.DEVNULL,
+            )
+
+    def entries(self):
+        """Every whole line must be JSON."""
+        return [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
+
+    def urls(self):
+        assert self.process.poll() is None, self.log.read_text()
+        return [entry["url"] for entry in self.entries() if "url" in entry]
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
