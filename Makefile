@@ -4,6 +4,9 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 # mypy follows the package mapping only in a strict editable install, which links file by file.
 LINK := --config-settings editable_mode=strict --editable
 
+# Each command starts several processes, which would all compile every module anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench install always
 
 demo: install

@@ -1,23 +1,16 @@
 """What the commands that need workers do. Each returns the exit status."""
 
-import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.sources import Source, sources
-from stopmargin.models.risk.incident import Incident
-from stopmargin.models.risk.incidents import INCIDENTS, incident_named
-from stopmargin.models.store import files, fleets, intake, jobs, listings, result_listings, runs
-from stopmargin.models.store.database import recover
+from stopmargin.models.store import files, fleets, intake, jobs, listings
 from stopmargin.models.store.fleets import Fleet
-from stopmargin.models.store.paging import Document
-from stopmargin.services import console, queries, refreshing, webhook
+from stopmargin.services import console, queries
 from stopmargin.services.console import counted
-from stopmargin.services.dispatch import Dispatcher
 from stopmargin.services.ingest import Declaration, catch_up, ingest
-from stopmargin.services.patience import patiently
 from stopmargin.services.session import Session, open_session
 from stopmargin.services.settings import load_settings
 
@@ -52,7 +45,9 @@ def assess_batch(
 ) -> int:
     dispatcher = session.start_workers(workers, simulates=True)
     set_aside = ingest(session.db, dispatcher, batch)
-    sound = _refresh(session, dispatcher, list(INCIDENTS.values()), operator, seed)
+    from stopmargin.services import refresh_command
+
+    sound = refresh_command.refresh(session, dispatcher, [], operator, seed)
     queries.show_results(session.db, None, None, operator, form)
     return int(set_aside > 0 or not sound)
 
@@ -60,50 +55,14 @@ def assess_batch(
 def refresh(
     names: Sequence[str], operator: str | None, seed: int | None, workers: int | None
 ) -> int:
-    incidents = [incident_named(name) for name in dict.fromkeys(names or INCIDENTS)]
     with open_session(load_settings()) as session:
+        queries.require_fleet(session.db, operator, None)
         dispatcher = session.start_workers(workers, simulates=True)
+        from stopmargin.services import refresh_command  # slow, so while the workers start
+
         failed = catch_up(session.db, dispatcher, "Finishing earlier files")
-        return int(not _refresh(session, dispatcher, incidents, operator, seed) or failed > 0)
-
-
-def _refresh(
-    session: Session,
-    dispatcher: Dispatcher,
-    incidents: Sequence[Incident],
-    operator: str | None,
-    seed: int | None,
-) -> bool:
-    """Whether it completed, and no group failed."""
-    db, settings = session.db, session.settings
-    names = [incident.name for incident in incidents]
-    run_id = patiently(db, lambda: refreshing.begin(db, settings, operator, names, seed))
-    try:
-        with console.progress(f"Estimating, as run {run_id}; runways") as advance:
-            while not (run := _go_on(session, dispatcher, run_id, advance))["finished_at"]:
-                advance(run["finished"], run["groups"])  # a scheduler has taken it over
-                time.sleep(0.2)
-    except (KeyboardInterrupt, SystemExit):
-        recover(db)
-        runs.end(db, run_id, "cancelled")
-        db.commit()
-        raise
-    sound = queries.report_run(db, run)
-    webhook.deliver(db, settings, console.say)
-    return sound
-
-
-def _go_on(
-    session: Session, dispatcher: Dispatcher, run_id: int, advance: console.Advance
-) -> Document:
-    def step() -> Document:
-        refreshing.drive(session.db, dispatcher, session.settings, run_id, advance)
-        run = result_listings.run(session.db, run_id)
-        session.db.commit()
-        assert run
-        return run
-
-    return patiently(session.db, step)
+        sound = refresh_command.refresh(session, dispatcher, names, operator, seed)
+        return int(not sound or failed > 0)
 
 
 def retry(ids: Sequence[int], operator: str | None, fleet: str | None, workers: int | None) -> int:

@@ -1,5 +1,6 @@
 """The servers of one command: external where a URL is set, else embedded."""
 
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
@@ -63,7 +64,11 @@ class Session:
         dispatcher.require_broker()
         if processes:
             workers = local_workers(self._home, self.url, broker_url, processes, simulates)
-            children.append(enter(workers))
+            children.append(child := enter(workers))
+            if not settings.broker_url:  # they hold no job but ours, so they need not wind down
+                self._stack.callback(
+                    lambda: None if dispatcher.open else child.stop(signal.SIGKILL, 5)
+                )
         return dispatcher
 
 

@@ -1,6 +1,7 @@
 """Runs a Celery worker with a pool of processes."""
 
 import gc
+import importlib
 import logging
 import multiprocessing
 import os
@@ -24,11 +25,14 @@ _log = logging.getLogger(__name__)
 def _warm_up(simulates: bool) -> None:
     """On the very first start, a second process compiles the largest kernel into the cache."""
     from stopmargin.models.flight import kalman
-    from stopmargin.models.risk import warm_up
 
+    importlib.import_module("stopmargin.workers.file_tasks")
     if not simulates:
         kalman.warm_up()
         return
+    from stopmargin.models.risk import warm_up
+
+    importlib.import_module("stopmargin.workers.risk_tasks")
     helper = multiprocessing.get_context("fork").Process(target=warm_up.warm_up_vine)
     helper.start()
     kalman.warm_up()

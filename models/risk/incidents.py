@@ -1,5 +1,7 @@
 """The incidents, by name."""
 
+from collections.abc import Sequence
+
 from stopmargin.models.errors import InputError
 from stopmargin.models.risk.incident import Incident
 from stopmargin.models.risk.overrun import Overrun
@@ -13,3 +15,8 @@ def incident_named(name: str) -> Incident:
             f"{name!r} is no incident that can be estimated. Choose from {', '.join(INCIDENTS)}."
         )
     return INCIDENTS[name]
+
+
+def incident_names(asked: Sequence[str]) -> list[str]:
+    """Each once; all of them if none is asked for."""
+    return [incident_named(name).name for name in dict.fromkeys(asked or INCIDENTS)]

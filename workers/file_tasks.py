@@ -1,0 +1,56 @@
+"""The jobs on stored files."""
+
+import tempfile
+from functools import lru_cache, partial
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from stopmargin.models.errors import InputError
+from stopmargin.models.flight.analysis import Analysis
+from stopmargin.models.flight.measuring import measure
+from stopmargin.models.recorder.layout_files import parse_layout
+from stopmargin.models.recorder.reader import open_reading
+from stopmargin.models.recorder.sources import unpacked
+from stopmargin.models.store import (
+    files,
+    fleets,
+    landings,
+    runways,
+)
+from stopmargin.models.store.jobs import Job
+
+
+def read(db: sa.Connection, job: Job) -> None:
+    """The job may name another layout, which becomes the file's if it can be read by it."""
+    [file] = files.by_ids(db, [job.subject_id])
+    layout_id = job.unit or file.layout_id
+    layout = _layout(db, layout_id) if layout_id else None
+    aircraft = fleets.by_id(db, file.fleet_id).aircraft
+    runways.hold_still(db)
+    with tempfile.NamedTemporaryFile(prefix="stopmargin-") as copy:
+        files.copy_original(db, file.id, copy)
+        for source in unpacked(Path(copy.name), file.name):  # a damaged archive is stored too
+            if source.problem:
+                raise InputError(source.problem)
+        with open_reading(Path(copy.name), layout) as reading:
+            analysis = Analysis(reading, aircraft, partial(runways.near, db))
+            ids = {
+                one.touchdown.time_s: landings.add(db, file.fleet_id, file.id, one)
+                for one in analysis.landings()
+            }
+    landings.settle(db, file.fleet_id, file.id, ids, analysis.flights)
+    files.mark_read(db, file.id, layout_id, analysis.remarks)
+
+
+def measure_again(db: sa.Connection, job: Job) -> None:
+    [file] = files.by_ids(db, [job.subject_id])
+    aircraft = fleets.by_id(db, file.fleet_id).aircraft
+    runways.hold_still(db)
+    for old in landings.of_file(db, file.id):
+        new = measure(old.series, old.touchdown, aircraft, old.runway or partial(runways.near, db))
+        landings.update(db, file.fleet_id, old.id, new)
+
+
+# A layout never changes, and a worker keeps one connection.
+_layout = lru_cache(4)(lambda db, layout_id: parse_layout(*fleets.layout_file(db, layout_id)))
