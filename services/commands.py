@@ -53,7 +53,7 @@ def assess_batch(
 
 
 def refresh(
-    names: Sequence[str], operator: str | None, seed: int | None, workers: int | None
+    names: Sequence[str], operator: str | None, seed: int | None, workers: int | None, reuse: bool
 ) -> int:
     with open_session(load_settings()) as session:
         queries.require_fleet(session.db, operator, None)
@@ -61,7 +61,7 @@ def refresh(
         from stopmargin.services import refresh_command  # slow, so while the workers start
 
         failed = catch_up(session.db, dispatcher, "Finishing earlier files")
-        sound = refresh_command.refresh(session, dispatcher, names, operator, seed)
+        sound = refresh_command.refresh(session, dispatcher, names, operator, seed, reuse)
         return int(not sound or failed > 0)
 
 
@@ -104,6 +104,10 @@ def reprocess(
         db = session.db
         queries.require_fleet(db, operator, name)
         chosen = fleets.matching(db, operator, name)
+        if name is not None and not chosen:
+            raise InputError(
+                f"fleet {name!r} has no type yet. Declare it: `stopmargin fleets add`."
+            )
         if len(chosen) > 1 and (aircraft or layout):
             raise InputError(f"several operators have a fleet {name!r}. Name one with --operator.")
         if declared.aircraft:

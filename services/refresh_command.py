@@ -19,11 +19,12 @@ def refresh(
     incidents: Sequence[str],
     operator: str | None,
     seed: int | None,
+    reuse: bool = True,
 ) -> bool:
     """Whether it completed, and no group failed."""
     db, settings = session.db, session.settings
     names = incident_names(incidents)
-    run_id = patiently(db, lambda: refreshing.begin(db, settings, operator, names, seed))
+    run_id = patiently(db, lambda: refreshing.begin(db, settings, operator, names, seed, reuse))
     try:
         with console.progress(f"Estimating, as run {run_id}; runways") as advance:
             while not (run := _go_on(session, dispatcher, run_id, advance))["finished_at"]:

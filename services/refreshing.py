@@ -59,17 +59,20 @@ def begin(
     operator: str | None,
     incidents: Sequence[str],
     seed: int | None,
+    reuse: bool,
 ) -> int:
     """A command's run is frozen before anyone sees it, so that it has the command's settings."""
     run = runs.take_up(db, request(db, settings, "command", operator, incidents, seed))
     assert run
-    _freeze(db, settings, run)
+    _freeze(db, settings, run, reuse)
     return run.id
 
 
-def _freeze(db: sa.Connection, settings: Settings, run: runs.Run) -> None:
+def _freeze(db: sa.Connection, settings: Settings, run: runs.Run, reuse: bool = True) -> None:
     for fleet in fleets.matching(db, run.operator):
-        count, reused = snapshots.freeze(db, run, fleet, settings.assumptions_of(fleet.operator))
+        count, reused = snapshots.freeze(
+            db, run, fleet, settings.assumptions_of(fleet.operator), reuse
+        )
         added = {"groups": count, "finished": reused, "reused": reused, "failed": 0}
         before = run.progress.get(fleet.operator, {})
         run.progress[fleet.operator] = {name: n + before.get(name, 0) for name, n in added.items()}

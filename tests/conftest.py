@@ -9,8 +9,11 @@ from hypothesis import HealthCheck, settings
 from stopmargin import migrations
 from stopmargin.models.store import runways
 from stopmargin.models.store.database import engine_for
+from stopmargin.models.store.tables import metadata
 from stopmargin.services.embedded.home import Home
+from stopmargin.services.embedded.local_workers import local_workers
 from stopmargin.services.embedded.postgres import embedded_database
+from stopmargin.services.embedded.valkey import embedded_broker
 from support.cli import Stopmargin
 
 settings.register_profile(
@@ -71,7 +74,31 @@ def db(engine):
         yield connection
 
 
+@pytest.fixture(scope="session")
+def standing_workers(tmp_path_factory, new_database):
+    """A real broker and real workers that many tests share, since they take seconds to start."""
+    home, url = Home(tmp_path_factory.mktemp("workers")), new_database()
+    engine = engine_for(url)
+    with engine.begin() as db:
+        db.execute(sa.text("CREATE TABLE packaged AS TABLE runway_ends"))
+    with embedded_broker(home) as broker:
+        broker.start()
+        with local_workers(home, url, broker.url, 2, simulates=True):
+            yield engine, {"database_url": url, "broker_url": broker.url, "workers": 0}
+    engine.dispose()
+
+
 @pytest.fixture
-def stopmargin(tmp_path, database_url):
-    """The command, on a database of its own; it starts a real broker and real workers."""
-    return Stopmargin(tmp_path, database_url=database_url, target_cov=0.3)
+def commands_db(standing_workers):
+    """The database of `stopmargin`, as new. Ids go on counting, since workers cache by them."""
+    with standing_workers[0].connect() as db:
+        db.execute(sa.text(f"TRUNCATE {', '.join(metadata.tables)}"))
+        db.execute(sa.text("INSERT INTO runway_ends TABLE packaged"))
+        db.commit()
+        yield db
+
+
+@pytest.fixture
+def stopmargin(tmp_path, standing_workers, commands_db):
+    """The command. test_servers.py has it start its own servers."""
+    return Stopmargin(tmp_path, **standing_workers[1], target_cov=0.3)

@@ -41,6 +41,11 @@ def _warm_up(simulates: bool) -> None:
     warm_up.warm_up_vine()
 
 
+def _keep_our_log(**_: object) -> None:
+    """Celery sets up no logging of its own if this signal has a receiver."""
+    billiard.get_logger().propagate = True
+
+
 def serve(
     database_url: str,
     broker_url: str,
@@ -72,8 +77,7 @@ def serve(
                 recover(db)
             _log.warning("job %d stays pending: %s", job_id, " ".join(str(error).split())[:200])
 
-    signals.setup_logging.connect(lambda **_: None, weak=False)  # it is set up already
-    billiard.get_logger().propagate = True
+    signals.setup_logging.connect(_keep_our_log)
     app.task(perform, name=TASK)
     if heartbeat:
         app.steps["consumer"].add(heartbeat_step(heartbeat))

@@ -30,7 +30,8 @@ class Landing(Series):
 
     @cached_property
     def path(self) -> Path:
-        return Path(self, self.place)
+        # Not on self: a cycle would keep each landing's half hour in memory until it is collected.
+        return Path(Series(self.recording, self.touchdown_s), self.place)
 
     def at_touchdown(self, values: Floats) -> float:
         """Of a state of the path."""

@@ -47,20 +47,16 @@ class Path:
         return Signal(self.times, values)
 
     @cached_property
-    def _fixes(self) -> Fixes | Unknown:
+    def _fixes(self) -> Fixes | str:
         try:
-            return (
-                fixes_on(self.series, self.runway)
-                if self.runway
-                else Unknown("the runway is unknown")
-            )
+            return fixes_on(self.series, self.runway) if self.runway else "the runway is unknown"
         except Unknown as reason:
-            return reason
+            return str(reason)
 
     @property
     def fixes(self) -> Fixes:
-        if isinstance(self._fixes, Unknown):
-            raise Unknown(str(self._fixes))
+        if isinstance(self._fixes, str):
+            raise Unknown(self._fixes)
         return self._fixes
 
     @cached_property

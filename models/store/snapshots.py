@@ -60,7 +60,9 @@ def _columns(
     return dict(zip(("id", "runway_end_id", *names), table.T, strict=True))
 
 
-def freeze(db: sa.Connection, run: Run, fleet: Fleet, assumptions: Assumptions) -> tuple[int, int]:
+def freeze(
+    db: sa.Connection, run: Run, fleet: Fleet, assumptions: Assumptions, reuse: bool
+) -> tuple[int, int]:
     """Adds the fleet's groups to the run. Returns how many there are, and how many are reused.
 
     A runway borrows from the rest of its fleet, so all of the fleet's landings are its inputs.
@@ -114,7 +116,7 @@ def freeze(db: sa.Connection, run: Run, fleet: Fleet, assumptions: Assumptions) 
     answered = sa.select(g.digest, g.id).where(
         g.finished.is_not(None), g.digest.in_([row["digest"] for row in rows])
     )
-    earlier = {row.digest: row.id for row in db.execute(answered)}
+    earlier = {row.digest: row.id for row in db.execute(answered)} if reuse else {}
     db.execute(groups.insert(), [row | {"reused_id": earlier.get(row["digest"])} for row in rows])
     return len(rows), len(earlier)
 

@@ -81,11 +81,14 @@ def refresh(
     operator: OnlyOperator = None,
     seed: Seed = None,
     workers: Workers = None,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Also what has not changed.")
+    ] = False,
 ) -> None:
     """Estimate the risk of every fleet on every runway from the stored landings."""
     from stopmargin.services import commands
 
-    raise typer.Exit(commands.refresh(incident or [], operator, seed, workers))
+    raise typer.Exit(commands.refresh(incident or [], operator, seed, workers, not recompute))
 
 
 @app.command()

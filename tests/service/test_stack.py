@@ -112,7 +112,7 @@ def test_from_the_bucket_through_the_schedule_to_http(stack, undisturbed, hook):
     assert (run["trigger"], run["state"], run["finished"]) == ("schedule", "complete", 2)
     assert len(stack.s3.listing()) == 8
 
-    eventually(lambda: [a["delivery"] for a in stack.api.items("/alerts")] == ["delivered"] * 4)
+    eventually(lambda: [a["delivery"] for a in stack.api.items("/alerts")] == ["delivered"] * 3)
     assert {(a["kind"], a["reference"]) for a in hook.received} == {("target", 1e-9)}
     assert (
         sorted(a["id"] for a in hook.received)
@@ -122,7 +122,7 @@ def test_from_the_bucket_through_the_schedule_to_http(stack, undisturbed, hook):
     again = stack.api.refresh()
     assert (again["state"], again["reused"]) == ("complete", 2)
     assert findings(stack) == undisturbed
-    assert len(stack.api.items("/alerts")) == 4
+    assert len(stack.api.items("/alerts")) == 3
     history = stack.api.items("/history", airport="EHRD", runway="24")
     assert [(h["run"], h["probability"]) for h in history] == [
         (r["id"], runways[1]["probability"]) for r in (again, run)

@@ -54,14 +54,14 @@ def test_bad_files_are_set_aside_and_the_rest_go_in(stopmargin, tmp_path):
     assert len(stopmargin.json("landings")) == 3
 
 
-def test_ingesting_again_changes_nothing(stopmargin, tmp_path, db):
+def test_ingesting_again_changes_nothing(stopmargin, tmp_path, commands_db):
     for name in ("a.dat", "copy.dat"):
         (tmp_path / name).write_bytes(flights.arinc(flights.many(3)))
     stopmargin.ingest("a.dat", "--layout", LAYOUT_FILE)
-    before = contents(db)
+    before = contents(commands_db)
     assert len(before["landings"]) == 3
     assert "2 already known" in stopmargin("ingest", "a.dat", "copy.dat", "--fleet", "one").stderr
-    assert contents(db) == before
+    assert contents(commands_db) == before
 
 
 def test_a_fleet_needs_one_type(stopmargin, tmp_path):
@@ -73,7 +73,7 @@ def test_a_fleet_needs_one_type(stopmargin, tmp_path):
     assert "one of default" in stopmargin("landings", "--fleet", "two", status=2).stderr
 
 
-def test_users_text_stays_text(stopmargin, tmp_path, db):
+def test_users_text_stays_text(stopmargin, tmp_path, commands_db):
     fleet, name = "=1+1'); DROP TABLE files; -- [red]%s", "@é 航班\x1b[31m.csv"
     (tmp_path / name).write_bytes(flights.csv(flights.fly()))
     done = stopmargin("assess", name, f"--fleet={fleet}", "--aircraft", "A320")
@@ -83,7 +83,7 @@ def test_users_text_stays_text(stopmargin, tmp_path, db):
         [row] = csv.DictReader(io.StringIO(stopmargin(command, "--format", "csv").stdout))
         assert row["fleet"] == f"'{fleet}"
     assert row["file"].startswith("'@é 航班")
-    assert db.scalar(sa.text("SELECT name FROM fleets")) == fleet
+    assert commands_db.scalar(sa.text("SELECT name FROM fleets")) == fleet
 
 
 def test_decode_prints_each_sample_at_its_time(stopmargin, tmp_path):

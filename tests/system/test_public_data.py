@@ -6,6 +6,8 @@ from pathlib import PurePath
 import numpy as np
 import pytest
 
+from support.cli import Stopmargin
+
 
 def rows(path):
     with path.open() as file:
@@ -16,7 +18,8 @@ def by_name(landings):
     return {PurePath(one["file"]).name: one for one in landings}
 
 
-def test_the_five_real_landings(stopmargin, shared):
+def test_the_five_real_landings(tmp_path, shared):
+    stopmargin = Stopmargin(tmp_path, target_cov=0.3)
     done = stopmargin("assess", shared / "data/dashlink", "--fleet", "nasa", "--aircraft", "RJ85")
     assert "652200101092009.mat: no landing" in done.stderr
     expected, landings = rows(shared / "data/dashlink-expected.csv"), stopmargin.json("landings")

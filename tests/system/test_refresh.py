@@ -23,7 +23,9 @@ def airline(tmp_path_factory, new_database):
 
 def test_one_seed_gives_one_result_with_any_number_of_workers(airline):
     def results(seed, workers):
-        airline("refresh", "--incident", "overrun", "--seed", seed, "--workers", workers)
+        airline(
+            "refresh", "--incident", "overrun", "--seed", seed, "--workers", workers, "--recompute"
+        )
         return [airline.json("results", "--by", by) for by in ("runway", "airport", "fleet")]
 
     one = results(5, 1)

@@ -93,10 +93,11 @@ def test_an_interrupt_stops_the_servers_first(embedded):
     assert embedded.processes() == []
 
 
-def test_a_killed_worker_process_changes_no_result(stopmargin, db):
+def test_a_killed_worker_process_changes_no_result(tmp_path, database_url, db):
+    stopmargin = Stopmargin(tmp_path, database_url=database_url, target_cov=0.3)
     (stopmargin.folder / "flight.csv").write_bytes(flights.csv(flights.fly()))
     expected = stopmargin.json("assess", "flight.csv", *FLEET)
-    command = stopmargin.start("refresh")
+    command = stopmargin.start("refresh", "--recompute")
 
     def count(condition):
         return db.scalar(sa.text(f"SELECT count(*) FROM jobs WHERE {condition}"))
