@@ -48,7 +48,7 @@ def fill(db, landings, runs):
     ends = db.execute(
         sa.text(
             "SELECT id, airport, name FROM runway_ends WHERE landing_distance_m > 3000 "
-            "AND airport ~ '^E[A-Z]{3}$' ORDER BY airport, name LIMIT 200"
+            "AND airport ~ '^[EKL][A-Z]{3}$' ORDER BY airport, name LIMIT 200"
         )
     ).all()
     end, airport = (
