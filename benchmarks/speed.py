@@ -65,10 +65,10 @@ def transform(trees):
     pairs = [[pair() for _ in range(d - 1 - tree)] for tree in range(trees)]
     theirs = pv.Vinecop.from_structure(structure=structure, pair_copulas=pairs)
     kinds = [
-        (Margin("normal", 3, 2, -1e3, 1e3), stats.norm(3, 2)),
-        (Margin("lognormal", 0.3, 400, 0, 1e9), stats.lognorm(0.3, scale=400)),
-        (Margin("gamma", 5, 0.6, 0, 1e3), stats.gamma(5, scale=0.6)),
-        (Margin("logistic", 0, 1, -1e3, 1e3), stats.logistic()),
+        (Margin("normal", (3, 2), -1e3, 1e3), stats.norm(3, 2)),
+        (Margin("lognormal", (0.3, 400), 0, 1e9), stats.lognorm(0.3, scale=400)),
+        (Margin("gamma", (5, 0.6), 0, 1e3), stats.gamma(5, scale=0.6)),
+        (Margin("logistic", (0, 1), -1e3, 1e3), stats.logistic()),
     ]
     margins, laws = zip(*(kinds[i % 4] for i in range(d)), strict=True)
     ours = JointModel(tuple(map(str, range(d))), margins, from_vinecop(theirs))

@@ -92,11 +92,11 @@ class Dispatcher:
             with self._through_broker(self._patience_s):
                 self._publish(tickets)
 
-    def feed_files(self) -> None:
-        """The oldest jobs on files, a few at a time, so that one that was lost soon comes again."""
+    def feed(self) -> None:
+        """The oldest studies and jobs on files, a few at a time, so a lost one soon comes again."""
         with self._through_broker(self._patience_s):
             if self._is_empty(INGEST):
-                for kind in (*jobs.ON_STORED_FILES, jobs.Kind.FETCH):
+                for kind in (jobs.Kind.STUDY, *jobs.ON_STORED_FILES, jobs.Kind.FETCH):
                     self._publish(jobs.oldest_unclaimed(self._db, kind, _FILES_AT_ONCE))
         self._db.commit()
 

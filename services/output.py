@@ -70,9 +70,8 @@ def write_table(columns: Sequence[Column], rows: Iterable[Sequence[str] | None])
     widths = [max(map(cell_len, cells)) for cells in zip(*filter(None, lines), strict=True)]
     for line in lines:
         if line is None:
-            sys.stdout.write(
-                "-" * (sum(widths[:-1]) + 2 * len(widths) - 2 + min(widths[-1], 16)) + "\n"
-            )
+            last = widths[-1] if columns[-1].numeric else min(widths[-1], 16)
+            sys.stdout.write("-" * (sum(widths[:-1]) + 2 * len(widths) - 2 + last) + "\n")
             continue
         cells = []
         for cell, width, column in zip(line, widths, columns, strict=True):

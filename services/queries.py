@@ -14,7 +14,7 @@ from stopmargin.services.output import Document
 from stopmargin.services.session import open_session
 from stopmargin.services.settings import load_settings
 
-_LEVELS = ("runway", "airport", "fleet")
+LEVELS = ("runway", "airport", "fleet")
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def show_results(
     db: sa.Connection, level: str | None, incident: str | None, operator: str | None, form: str
 ) -> None:
     """Without a level: by runway, and in a table the totals too."""
-    levels = [level or "runway"] if level or form != "table" else _LEVELS
+    levels = [level or "runway"] if level or form != "table" else LEVELS
     wanted = (result_listings.Wanted(one, incident, operator) for one in levels)
     found = [result_listings.results_page(db, one, None, None, None).items for one in wanted]
     if not found[0]:

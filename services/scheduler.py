@@ -72,7 +72,7 @@ class Scheduler:
 
         def step() -> float:
             nonlocal beat
-            dispatcher.feed_files()
+            dispatcher.feed()
             if dispatcher.reaches_broker and time.monotonic() > beat:
                 moments.note(db, moments.Duty.HEARTBEAT)
                 if self._settings.heartbeat_file:

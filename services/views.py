@@ -8,8 +8,11 @@ from typing import Any
 from stopmargin.models.units import FOOT, KNOT
 from stopmargin.services.output import Column, Document, write_table, write_text
 
-_NAMES = ("incident", "operator", "fleet", "airport", "runway", "landings", "status")
-_NESTED = ("shares", "assumptions", "inputs", "sobol_indices", "scenarios")
+NAMES = ("incident", "operator", "fleet", "airport", "runway", "landings", "status")
+_NESTED = (
+    "shares", "assumptions", "inputs", "sobol_indices", "scenarios", "budget_by_assumption",
+    "identified", "correction",
+)  # fmt: skip
 _LEGEND = (
     "Probabilities are per landing. The 95 % interval holds sampling error alone; the credible "
     "interval also holds the limited data and the assumptions, so judge by that one. The margin "
@@ -24,7 +27,7 @@ def number(value: float | None, form: str, factor: float = 1.0) -> str:
     return "-" if value is None else format(value * factor, form)
 
 
-def _power(value: float, digits: int) -> str:
+def power(value: float, digits: int) -> str:
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent)}" if value else "0"
 
@@ -34,10 +37,10 @@ def _figures(r: Document) -> list[str]:
         return [r["status"], "-", "-", "-", "-"]
     bound = "< " * (r["status"] == "upper_bound")
     return [
-        bound + _power(r["probability"], 2),
+        bound + power(r["probability"], 2),
         number(r["cov"], ".1%") + "!" * (r["status"] == "imprecise"),
-        " to ".join(_power(end, 2) for end in r["interval"]),
-        " to ".join(_power(end, 2) for end in r["credible_interval"]),
+        " to ".join(power(end, 2) for end in r["interval"]),
+        " to ".join(power(end, 2) for end in r["credible_interval"]),
         number(r["margin_one_in_a_million_m"], ",.0f"),
     ]
 
@@ -85,15 +88,17 @@ def flat(r: Document) -> dict[str, Any]:
     for name, value in r.items():
         if name.endswith("interval"):
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
-        elif name == "distance_to_80kt_m" and isinstance(value, dict):
-            row |= {f"{name}_{q}": quantile for q, quantile in value.items()}
-        elif name not in _NESTED:
+        elif name in ("distance_to_80kt_m", "budget", "rests_on") and isinstance(value, dict):
+            row |= {f"{name}_{key}": figure for key, figure in value.items()}
+        elif name in ("backtest", "calibration"):
+            row[name] = value and value["verdict"]
+        elif name not in (*_NESTED, "budget"):
             row[name] = value
     return row
 
 
 def result_keys(rows: Iterable[Document]) -> list[str]:
-    return list(dict.fromkeys(itertools.chain(_NAMES, *rows)))
+    return list(dict.fromkeys(itertools.chain(NAMES, *rows)))
 
 
 def plain_table(keys: Sequence[str], documents: Iterable[Document]) -> None:
@@ -103,8 +108,8 @@ def plain_table(keys: Sequence[str], documents: Iterable[Document]) -> None:
         if key == "at" or key.endswith("_at"):
             return f"{value[:10]} {value[11:16]}Z"
         if key.endswith("interval"):
-            return " to ".join(_power(end, 2) for end in value)
-        return _power(value, 2) if key == "probability" else str(value)
+            return " to ".join(power(end, 2) for end in value)
+        return power(value, 2) if key == "probability" else str(value)
 
     columns = [Column(key.replace("_", " ").capitalize()) for key in keys]
     write_table(columns, ([cell(key, one[key]) for key in keys] for one in documents))

@@ -11,7 +11,8 @@ INGEST, SIMULATION = QUEUES = ("stopmargin.ingest", "stopmargin.simulation")
 
 
 def queue_for(kind: Kind) -> str:
-    return INGEST if kind in ON_FILES else SIMULATION
+    """Somebody waits for a study, so it does not stand behind a refresh."""
+    return INGEST if kind in (*ON_FILES, Kind.STUDY) else SIMULATION
 
 
 def create_app(broker_url: str) -> Celery:

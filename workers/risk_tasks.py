@@ -1,4 +1,4 @@
-"""The jobs on the groups of a run."""
+"""The jobs on the groups of a run, and the studies of them."""
 
 from functools import lru_cache
 from typing import Any
@@ -10,18 +10,16 @@ from stopmargin.models.errors import InputError
 from stopmargin.models.risk import work
 from stopmargin.models.risk.code import code_digest
 from stopmargin.models.risk.fitting import fit_group
-from stopmargin.models.risk.incident import Setting
 from stopmargin.models.risk.incidents import incident_named
-from stopmargin.models.store import (
-    groups,
-    snapshots,
-)
+from stopmargin.models.risk.studies import answer
+from stopmargin.models.risk.studies.subject import Subject
+from stopmargin.models.store import groups, snapshots, studies
 from stopmargin.models.store.jobs import Job
-from stopmargin.models.uq.streams import stream
+from stopmargin.models.store.runways import ends_by_id
 
 
-def _group(db: sa.Connection, job: Job) -> groups.GroupInRun:
-    group = groups.in_run(db, job.subject_id)
+def _group(db: sa.Connection, group_id: int) -> groups.GroupInRun:
+    group = groups.in_run(db, group_id)
     if group.code != code_digest():
         raise InputError(
             "a worker runs another version of Stopmargin than the one that began the run. Install "
@@ -31,24 +29,30 @@ def _group(db: sa.Connection, job: Job) -> groups.GroupInRun:
 
 
 def fit(db: sa.Connection, job: Job) -> None:
-    group = _group(db, job)
-    frozen = _snapshot(db, group.snapshot_id)
-    own = frozen.samples[group.runway_end_id]
-    model = fit_group(
-        incident_named(group.incident),
-        Setting(frozen.aircraft, own.runway, frozen.assumptions),
-        own,
-        [sample for sample in frozen.samples.values() if sample is not own],
-        stream(group.options.seed, group.key, "fit"),
-        frozen.climates.get(own.runway.airport),
-    )
+    group = _group(db, job.subject_id)
+    fleet, incident = _snapshot(db, group.snapshot_id), incident_named(group.incident)
+    model = fit_group(incident, fleet, group.runway_end_id)
     groups.save_model(db, job.subject_id, model)
 
 
 def simulate(db: sa.Connection, job: Job) -> Any:
-    group = _group(db, job)
+    group = _group(db, job.subject_id)
     unit, model = plain.load(work.Unit, job.unit), _model(db, job.subject_id)
     return plain.dump(work.perform(unit, model, group.key, group.options))
+
+
+def study(db: sa.Connection, job: Job) -> Any:
+    part = plain.load(studies.Part, job.unit)
+    group = _group(db, part.group_id)
+    subject = Subject(
+        _snapshot(db, group.snapshot_id),
+        part.runway_end_id,
+        _model(db, part.group_id),
+        part.before,
+        group.options,
+        ends_by_id(db, [part.runway_end_id])[part.runway_end_id] if part.is_new else None,
+    )
+    return answer(subject, part.question)
 
 
 # These rows never change, and a worker keeps one connection.

@@ -24,9 +24,11 @@ NO_ROOM = "the temporary folder is full. Give TMPDIR more room, and try it again
 
 def _task(kind: Kind) -> Callable[[sa.Connection, Job], Any]:
     """Imported by need: the statistics take seconds to load, and an ingest has no use for them."""
-    if kind in (Kind.FIT, Kind.SIMULATE):
+    if kind in (Kind.FIT, Kind.SIMULATE, Kind.STUDY):
         from stopmargin.workers import risk_tasks
 
+        if kind is Kind.STUDY:
+            return risk_tasks.study
         return risk_tasks.fit if kind is Kind.FIT else risk_tasks.simulate
     if kind in jobs.ON_STORED_FILES:
         from stopmargin.workers import file_tasks

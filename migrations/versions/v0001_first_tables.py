@@ -291,6 +291,7 @@ def upgrade() -> None:
         sa.Column("latitude_deg", sa.Double(), nullable=True),
         sa.Column("ground_speed_mps", sa.Double(), nullable=True),
         sa.Column("likeness", sa.LargeBinary(), nullable=False),
+        sa.Column("forces", sa.LargeBinary(), nullable=True),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
         sa.ForeignKeyConstraint(["fleet_id"], ["fleets.id"]),
         sa.ForeignKeyConstraint(["runway_end_id"], ["runway_ends.id"]),
@@ -333,11 +334,28 @@ def upgrade() -> None:
     op.create_index("ix_flights_file_id", "flights", ["file_id"])
     op.create_index("ix_flights_landing_id", "flights", ["landing_id"])
     op.create_table(
+        "studies",
+        sa.Column("id", sa.BigInteger(), nullable=False),
+        sa.Column("run_id", sa.BigInteger(), nullable=False),
+        sa.Column("operator", sa.Text(), nullable=False),
+        sa.Column("question", sa.JSON(), nullable=False),
+        sa.Column(
+            "requested_at",
+            sa.DateTime(timezone=True),
+            server_default=sa.text("now()"),
+            nullable=False,
+        ),
+        sa.ForeignKeyConstraint(["run_id"], ["runs.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("ix_studies_run_id", "studies", ["run_id"])
+    op.create_table(
         "jobs",
         sa.Column("id", sa.BigInteger(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("file_id", sa.BigInteger(), nullable=True),
         sa.Column("group_id", sa.BigInteger(), nullable=True),
+        sa.Column("study_id", sa.BigInteger(), nullable=True),
         sa.Column("unit", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("state", sa.Text(), server_default=sa.text("'pending'"), nullable=False),
         sa.Column("attempts", sa.Integer(), server_default=sa.text("0"), nullable=False),
@@ -348,10 +366,12 @@ def upgrade() -> None:
         sa.Column("problem", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
         sa.ForeignKeyConstraint(["group_id"], ["groups.id"], ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(["study_id"], ["studies.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("ix_jobs_file_id", "jobs", ["file_id"])
     op.create_index("ix_jobs_group_id", "jobs", ["group_id"])
+    op.create_index("ix_jobs_study_id", "jobs", ["study_id"])
     op.create_index(
         "ix_jobs_pending",
         "jobs",

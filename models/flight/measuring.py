@@ -7,6 +7,7 @@ from datetime import datetime
 
 from stopmargin.models.flight import air, approach, at_touchdown, mass, roll_out
 from stopmargin.models.flight.cleaning import clean, without_frozen
+from stopmargin.models.flight.forces import force_sums
 from stopmargin.models.flight.landing import Landing
 from stopmargin.models.flight.likeness import Likeness
 from stopmargin.models.flight.measurements import Value, take_all
@@ -15,6 +16,7 @@ from stopmargin.models.flight.series import Unknown, track_of
 from stopmargin.models.flight.touchdown import Touchdown
 from stopmargin.models.flight.utc import time_at
 from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.plain import Floats
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Recording
 
@@ -35,6 +37,7 @@ class MeasuredLanding:
     reasons: dict[str, str]  # for the runway, the time and each value that is None
     warnings: tuple[str, ...]
     likeness: Likeness
+    forces: Floats | None
     series: Recording  # approach and landing before cleaning: enough to measure it again
 
 
@@ -56,9 +59,9 @@ def measure(
         reasons["time"] = "no unambiguous date and time in UTC is recorded"
     if isinstance(place, str):
         reasons = {"runway": place, **reasons}
-    likeness = Likeness.of(landing, time)
+    likeness, forces = Likeness.of(landing, time), force_sums(landing)
     return MeasuredLanding(
-        touchdown, time, runway, values, reasons, _warnings(landing), likeness, series
+        touchdown, time, runway, values, reasons, _warnings(landing), likeness, forces, series
     )
 
 

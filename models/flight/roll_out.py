@@ -174,14 +174,25 @@ def brake_delay_s(landing: Landing) -> float:
     return _first(_brake_onsets(landing), "the brakes")
 
 
+def brakes_at_work(landing: Landing) -> list[Signal]:
+    """The pressure, above the released one, of each brake that is used."""
+    return [c for c in _changes(landing, Channel.BRAKE_PRESSURE) if _onset(c, _BRAKING)]
+
+
 @measurement(Channel.BRAKE_PRESSURE, Channel.GROUND_SPEED)
 def brake_pressure_pa(landing: Landing) -> float:
     """The highest above taxi speed, as a mean over the brakes that were used."""
-    used = [
-        c.values.max() for c in _changes(landing, Channel.BRAKE_PRESSURE) if _onset(c, _BRAKING)
-    ]
     _first(_brake_onsets(landing), "the brakes")
-    return float(np.mean(used))
+    return float(np.mean([brake.values.max() for brake in brakes_at_work(landing)]))
+
+
+@measurement(Channel.AUTOBRAKE)
+def autobrake_mode(landing: Landing) -> float:
+    """The recorder's own code, on short final."""
+    codes = landing.signal(Channel.AUTOBRAKE).between(-70, 0).values
+    if not codes.size:
+        raise landing.missing(Channel.AUTOBRAKE)
+    return float(codes[-1])
 
 
 @measurement(Channel.BRAKE_PRESSURE, Channel.GROUND_SPEED)

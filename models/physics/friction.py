@@ -1,6 +1,7 @@
 """Braking coefficient by runway condition code (14 CFR 25.109(c) and FAA AC 25-32)."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -62,3 +63,10 @@ def coefficient(curve: Friction, v: float) -> float:
 @kernel
 def grip_at(curve: Friction, speed_mps: float) -> float:
     return coefficient(curve, speed_mps)
+
+
+@lru_cache(maxsize=256)
+def mean_grip(curve: Friction, from_mps: float) -> float:
+    """The constant coefficient that stops from this speed in the same distance."""
+    speeds = (np.arange(40) + 0.5) / 40 * from_mps
+    return float(speeds.sum() / sum(v / grip_at(curve, v) for v in speeds.tolist()))

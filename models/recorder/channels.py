@@ -32,6 +32,7 @@ class Channel(StrEnum):
     GEAR_DOWN = auto()
     SPOILER = auto()
     BRAKE_PRESSURE = auto()
+    AUTOBRAKE = auto()
     REVERSER = auto()
     N1 = auto()
     FLAP = auto()
@@ -170,6 +171,7 @@ MEANINGS = {
         "(GROUND|GND)?(SPOILERS?|SPOIL|SPLR|SPEEDBRAKE|SPDBRK)(POS(ITION|N)?|DEPLOYED|HANDLE|GNDOUT)?|扰流板",
     ),
     Channel.BRAKE_PRESSURE: Meaning(_PRESSURE, -1e6, 4e7, "(BRAKE|BRK)(PRESS?(URE)?|PRS)?|刹车压力"),
+    Channel.AUTOBRAKE: Meaning(None, 0, 255, "(AUTO(BRAKES?|BRK)|ABRK)(MODE|SEL(ECT(ED|OR))?|SETTING|LEVEL)?|自动刹车"),
     Channel.REVERSER: Meaning(
         None, *_ANY, "(ENG(INE)?|TRDPLD)?(THRUST|T)?REV(ERSER?)?(DEPLOY(ED)?|DEPL|DPLY|POS(ITION)?)?|反推"
     ),

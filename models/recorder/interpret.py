@@ -16,6 +16,11 @@ from stopmargin.models.recorder.signals import NO_SIGNAL, Signal
 _POSITION = (Channel.LATITUDE, Channel.LONGITUDE)
 _FILL_VALUES = (-99999, -32768, -32767, -9999, -999.25, -999, 999, 9999, 32767, 65535, 99999)
 _PILOT = re.compile(r"[ _-](FO|CA|CAPT)\d*$", re.IGNORECASE)
+_AUTOBRAKE = {
+    word: float(code)
+    for code, words in enumerate(("OFF DISARM DISARMED", "LO LOW MIN", "MED MEDIUM"))
+    for word in words.split()
+} | dict.fromkeys(("HI", "HIGH", "MAX"), 9.0)
 _DOWN = ("DOWN", "DN", "LOCKED", "DOWN LOCK", "DOWN LOCKED", "DWNLCK", "TRUE", "ON", "YES")
 # A step that no aircraft makes between two samples.
 LEAPS = {
@@ -83,6 +88,9 @@ class Sensor:
             values = np.array([w.upper() in _DOWN for w in samples.words], float)[
                 values.astype(int)
             ]
+        elif samples.words and self.channel is Channel.AUTOBRAKE:
+            codes = [_AUTOBRAKE.get(word.upper(), np.nan) for word in samples.words]
+            values = np.array(codes)[values.astype(int)]
         elif samples.words and meaning.high < np.inf:
             self.text = samples.words[0]
             return NO_SIGNAL

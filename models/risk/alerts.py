@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from stopmargin.models.risk.results import Result, score
+from stopmargin.models.risk.results import Result
+from stopmargin.models.risk.uncertainty import score
 
 # One-sided 0.5 % rather than the intervals' 2.5 %: hundreds of runways are tested every day.
 _STRICTER = 2.576 / 1.96

@@ -1,9 +1,11 @@
 """What no recording gives. These are judgements, not data; an operator can set each of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+REPORTED = {5: "reported_wet", **{code: f"reported_code_{code}" for code in (4, 3, 2, 1)}}
 
 
 class Assumed(BaseModel):
@@ -92,9 +94,9 @@ class Assumptions(BaseModel):
     def ranges(self) -> Iterator[tuple[str, Assumed]]:
         return ((name, value) for name, value in self if isinstance(value, Assumed))
 
-    def at(self, u: list[float]) -> "Assumptions":
-        """With each value moved to its quantile in u."""
-        moved = {name: a.at(q) for (name, a), q in zip(self.ranges(), u, strict=True)}
+    def at(self, quantiles: Mapping[str, float]) -> "Assumptions":
+        """With these values moved to their quantiles."""
+        moved = {name: getattr(self, name).at(u) for name, u in quantiles.items()}
         return self.model_copy(update=moved)
 
 

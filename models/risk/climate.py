@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from stopmargin.models.risk.assumptions import Assumed, Assumptions
+from stopmargin.models.risk.assumptions import REPORTED, Assumed, Assumptions
 
-_NAMES = {5: "reported_wet", **{code: f"reported_code_{code}" for code in (4, 3, 2, 1)}}
 # The assumed shares count as so many hours in every month. Weather lasts for days, so a few
 # reports must not outweigh them, and a summer must not speak for the winter.
 _PRIOR_HOURS = 100
@@ -21,7 +20,7 @@ class Climate:
 
 def climate_of(hours: Mapping[tuple[int, int], float], assumed: Assumptions) -> Climate | None:
     """From the hours by calendar month and condition code. Shares that the operator set stay."""
-    free = {code: name for code, name in _NAMES.items() if name not in assumed.model_fields_set}
+    free = {code: name for code, name in REPORTED.items() if name not in assumed.model_fields_set}
     if not (hours and free):
         return None
     months = range(1, 13)

@@ -1,19 +1,38 @@
 """The model of one group (a fleet on a runway end), fitted to the fleet's landings."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special, stats
 
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.physics.identification import Identified
 from stopmargin.models.plain import Floats
-from stopmargin.models.risk.climate import Climate, applied, note_on
-from stopmargin.models.risk.incident import Columns, Incident, Learned, Sample, Scenarios, Setting
+from stopmargin.models.risk.climate import applied, note_on
+from stopmargin.models.risk.fleet import Correction, FleetData
+from stopmargin.models.risk.incident import (
+    MODEL_ERROR,
+    Columns,
+    Incident,
+    Learned,
+    Sample,
+    Scenarios,
+    Setting,
+)
 from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.uq import backtest
+from stopmargin.models.uq.calibration import REVISE, Calibration, calibrate
 from stopmargin.models.uq.chains import LimitState
 from stopmargin.models.uq.distribution import Distribution
-from stopmargin.models.uq.joint import JointModel, on_scores
-from stopmargin.models.uq.pooling import Evidence, pool_margin, pool_vine
+from stopmargin.models.uq.joint import JointModel, Warp, on_scores
+from stopmargin.models.uq.margin_fit import TAIL_LEVEL
+from stopmargin.models.uq.pooling import Evidence, pool_categories, pool_margin, pool_vine
+from stopmargin.models.uq.streams import quasi_random_scores, stream
+
+FEW = 30  # landings
+LEAST_IN_A_PART = 20  # of a backtest
+_LARGEST_SHIFT, _LEAST_ERROR = 0.2, 0.05  # of a calibrated input, in standard deviations
 
 
 @dataclass(frozen=True)
@@ -22,11 +41,15 @@ class GroupModel:
     setting: Setting
     landings: int
     inputs: JointModel
-    evidence: dict[str, Evidence]  # an input without any is assumed
+    evidence: dict[str, Evidence]  # an input without any is assumed, a category or the error
     learned: Learned
     scenarios: Scenarios
-    predicted: dict[str, Distribution]
+    predicted: Distribution  # of the incident's output
+    identified: Identified
+    correction: Correction | None
+    calibration: Calibration | None  # its shifts are those of the inputs that have evidence
     notes: tuple[str, ...]
+    checked: backtest.Backtest | None = None
 
     def limit_state(
         self,
@@ -44,41 +67,69 @@ class GroupModel:
 
         return on_scores(g, to_values or self.inputs.from_scores, names)
 
-
-def typical_inputs(
-    names: Sequence[str], to_values: Callable[[Floats], Floats], n: int, rng: np.random.Generator
-) -> Columns:
-    """A quasi-random sample; n is a power of two."""
-    u = stats.qmc.Sobol(len(names), rng=rng).random(n).T + 2.0**-31
-    return dict(zip(names, to_values(special.ndtri(u)), strict=True))
+    def altered(self, setting: Setting, inputs: JointModel, typical_scores: Floats) -> "GroupModel":
+        """With the scenarios that these give."""
+        typical = columns_at(inputs, typical_scores)
+        scenarios = incident_named(self.incident).scenarios(setting, self.learned, typical)
+        return replace(self, setting=setting, inputs=inputs, scenarios=scenarios)
 
 
-def fit_group(
-    incident: Incident,
-    setting: Setting,
-    own: Sample,
-    others: Sequence[Sample],
-    rng: np.random.Generator,
-    climate: Climate | None = None,
-) -> GroupModel:
-    """`others` are the same fleet's landings on other runway ends."""
-    setting = replace(setting, assumptions=applied(climate, setting.assumptions))
-    priors = incident.priors(setting)
-    observed = [incident.observe(sample, setting.aircraft) for sample in (own, *others)]
-    tables = [np.array([columns[name] for name in priors]) for columns in observed]
-    margins, evidence = {}, {}
-    for row, (name, prior) in enumerate(priors.items()):
-        margins[name], evidence[name] = pool_margin(
-            tables[0][row], [t[row] for t in tables[1:]], prior
-        )
-    vine, rows = pool_vine(tables[0], tables[1:], rng)
-    margins |= incident.assumed(setting.assumptions)
-    inputs = JointModel(tuple(margins), tuple(margins.values()), vine)
+def columns_at(inputs: JointModel, z: Floats) -> Columns:
+    return dict(zip(inputs.names, inputs.from_scores(z), strict=True))
 
-    large = typical_inputs(inputs.names, inputs.from_scores, 2**16, rng)
-    small = {name: values[: 2**13] for name, values in large.items()}
-    learned = incident.learn(own, (own, *others), setting, small)
-    predicted = incident.predict(setting, learned, large)
+
+def fit_group(incident: Incident, fleet: FleetData, end: int) -> GroupModel:
+    """With a backtest on half of its landings.
+
+    A fit takes no seed, so that results with different seeds differ by their c.o.v. alone.
+    """
+    model = fit_runway(incident, fleet, fleet.samples[end].runway, end)
+    checked = check_group(incident, fleet, end, 0.5, 0)
+    doubt = (
+        "fitted on half of the landings, the model does not predict the other half, so this figure "
+        "may be far out; see `stopmargin validate`",
+    ) * bool(checked and checked.verdict == backtest.DISAGREES)
+    return replace(model, checked=checked, notes=(*doubt, *model.notes))
+
+
+def check_group(
+    incident: Incident, fleet: FleetData, end: int, share: float, seed: int
+) -> backtest.Backtest | None:
+    """Everything is fitted anew, to that share of the whole fleet's landings.
+
+    One split in a hundred disagrees by its luck alone. A fault of the model shows in the next split
+    too, so that one decides.
+    """
+    for split in (1, 2):
+        part, rest = fleet.split(share, seed, split)
+        fitted, observed = (s[end].known(incident.output) for s in (part.samples, rest))
+        if min(fitted.size, observed.size) < LEAST_IN_A_PART:
+            return None
+        model = fit_runway(incident, part, rest[end].runway, end)
+        predicted = np.array([model.predicted.quantile(level) for level in backtest.LEVELS])
+        found = replace(backtest.backtest(predicted, fitted.size, observed), splits=split)
+        if found.verdict == backtest.AGREES:
+            break
+    return found
+
+
+def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int) -> GroupModel:
+    """The fleet need not have landed there."""
+    rng, whole = stream(0, "fit"), fleet.fit(incident)
+    climate = fleet.climates.get(runway.airport)
+    setting = Setting(whole.aircraft, runway, applied(climate, fleet.assumptions))
+    own = fleet.samples.get(end) or Sample(
+        runway, dict.fromkeys(incident.measurements, np.empty(0))
+    )
+    samples = [own, *(sample for other, sample in fleet.samples.items() if other != end)]
+    inputs, evidence, rows = _inputs(incident, setting, samples, whole.correction, rng)
+
+    z = quasi_random_scores(len(inputs.names), 2**15, rng)
+    learned = incident.learn(own, samples, setting, columns_at(inputs, z[:, : 2**13]))
+    output = _output(incident, setting, learned, inputs.names)
+    calibration, observed = None, own.known(incident.output)
+    if observed.size >= FEW and np.ptp(observed) > 0:
+        inputs, calibration = _calibrated(output, inputs, evidence, observed)
     return GroupModel(
         incident.name,
         setting,
@@ -86,23 +137,98 @@ def fit_group(
         inputs,
         evidence,
         learned,
-        incident.scenarios(setting, learned, small),
-        {name: Distribution.of(values) for name, values in predicted.items()},
+        incident.scenarios(setting, learned, columns_at(inputs, z[:, : 2**13])),
+        Distribution.of(output(inputs.from_scores(z))),
+        whole.identified,
+        whole.correction,
+        calibration,
         (
-            *_notes(len(own), evidence, rows, setting.aircraft.designator),
+            *_notes(len(own), evidence, rows, setting.aircraft.designator, calibration),
             *learned.notes,
             *map(note_on, filter(None, [climate])),
         ),
     )
 
 
-def _notes(landings: int, evidence: dict[str, Evidence], vine_rows: int, kind: str) -> list[str]:
+def _inputs(
+    incident: Incident,
+    setting: Setting,
+    samples: Sequence[Sample],
+    correction: Correction | None,
+    rng: np.random.Generator,
+) -> tuple[JointModel, dict[str, Evidence], int]:
+    """The first sample is the group's own. Last, the number of rows that the vine rests on."""
+    own, *others = (incident.observe(sample, setting.aircraft) for sample in samples)
+    margins, evidence = {}, {}
+    for name, prior in incident.priors(setting).items():
+        margins[name], evidence[name] = pool_margin(own[name], [o[name] for o in others], prior)
+    for name, tolerance in incident.categories.items():
+        if margin := pool_categories(own[name], [o[name] for o in others], tolerance):
+            margins[name] = margin
+    first, *rest = (np.array([columns[name] for name in margins]) for columns in (own, *others))
+    vine, rows = pool_vine(first, rest, rng)
+    margins |= incident.assumed(setting.assumptions)
+    regression = correction.regression if correction else None
+    margins |= {MODEL_ERROR: regression.response} if regression else {}
+    return JointModel(tuple(margins), tuple(margins.values()), vine, regression), evidence, rows
+
+
+def _output(
+    incident: Incident, setting: Setting, learned: Learned, names: Sequence[str]
+) -> Callable[[Floats], Floats]:
+    """For a sample of the inputs, which is dealt out to the output's cases by their shares."""
+    shares, cases = zip(*incident.outputs(setting, learned), strict=True)
+
+    def output(x: Floats) -> Floats:
+        parts = np.split(x, np.round(np.cumsum(shares)[:-1] * x.shape[1]).astype(int), axis=1)
+        pairs = zip(cases, parts, strict=True)
+        return np.concatenate([f(dict(zip(names, p, strict=True))) for f, p in pairs if p.size])
+
+    return output
+
+
+def _calibrated(
+    output: Callable[[Floats], Floats],
+    inputs: JointModel,
+    evidence: Mapping[str, Evidence],
+    observed: Floats,
+) -> tuple[JointModel, Calibration]:
+    def shifted(shifts: Floats) -> JointModel:
+        return replace(inputs, warps=tuple(enumerate(map(Warp, shifts.tolist()))))
+
+    found = calibrate(
+        output,
+        shifted,
+        observed,
+        bounds=[_LARGEST_SHIFT] * len(evidence),
+        errors=[math.hypot(e.mean_error, _LEAST_ERROR) for e in evidence.values()],
+        degree=3,
+        q=0.5,
+        seed=0,
+    )
+    pairs = zip(evidence, found.shifts, strict=True)
+    return inputs.with_margins({n: replace(inputs.margin(n), shift=s) for n, s in pairs}), found
+
+
+def _notes(
+    landings: int,
+    evidence: dict[str, Evidence],
+    vine_rows: int,
+    kind: str,
+    calibration: Calibration | None,
+) -> list[str]:
     notes = []
-    unrecorded = [name for name, e in evidence.items() if e.prior_share == 1]
-    if landings < 30:
-        some_fleet = any(e.borrowed_share > 0 for e in evidence.values())
+    if calibration and calibration.verdict == REVISE:
         notes.append(
-            f"only {landings} landing{'s' * (landings != 1)}: borrows from "
+            "revise the model: even calibrated, it does not reproduce the recorded landings, so "
+            "this figure may be far out; check the fleet's type, or split the fleet"
+        )
+    unrecorded = [name for name, e in evidence.items() if e.prior_share == 1]
+    if landings < FEW:
+        some_fleet = any(e.borrowed_share > 0 for e in evidence.values())
+        count = f"only {landings}" if landings else "no"
+        notes.append(
+            f"{count} landing{'s' * (landings != 1)}: borrows from "
             f"{'its fleet and ' * some_fleet}the {kind} prior"
         )
     elif borrowed := [n for n, e in evidence.items() if e.own_share < 0.5 and n not in unrecorded]:
@@ -114,6 +240,11 @@ def _notes(landings: int, evidence: dict[str, Evidence], vine_rows: int, kind: s
         for name, e in evidence.items()
         if e.impossible
     ]
+    unfit = [
+        n for n, e in evidence.items() if e.tail_p_value is not None and e.tail_p_value < TAIL_LEVEL
+    ]
+    if unfit:
+        notes.append(f"no family fits the harmful tail of: {', '.join(unfit)}")
     if not vine_rows:
         notes.append("too few landings to fit dependence: the inputs are taken as independent")
     return notes

@@ -6,26 +6,19 @@ which systems work, for the landings that the crew makes after checking the dist
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
 
 import numpy as np
 
-from stopmargin.models.errors import InputError
-from stopmargin.models.physics.friction import CODES, DRY, WET, Friction, friction_curve, grip_at
-from stopmargin.models.physics.rollout import (
-    CONTROLLED_MPS,
-    NEVER,
-    TAXI_MPS,
-    Landings,
-    Rollouts,
-    Situation,
-    roll_out,
-)
-from stopmargin.models.plain import Floats
+from stopmargin.models.physics.friction import CODES, DRY, WET
+from stopmargin.models.plain import Bools, Floats
 from stopmargin.models.risk import overrun_inputs
-from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.assumptions import REPORTED, Assumptions
+from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S, AUTOBRAKE_MPS2, Changes
 from stopmargin.models.risk.incident import (
     DIVERTED,
+    AllDiverted,
     Columns,
     Learned,
     Margins,
@@ -34,34 +27,47 @@ from stopmargin.models.risk.incident import (
     Scenarios,
     Setting,
 )
-from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
+from stopmargin.models.risk.overrun_rolling import BRAKES, NO_REVERSE, REVERSER, SPOILERS, Rolling
+from stopmargin.models.units import KNOT
 
 SURFACES = {6: "dry", 5: "wet", 4: "code 4", 3: "code 3", 2: "code 2", 1: "code 1"}
 _CODE = {name: code for code, name in SURFACES.items()}
-REVERSER, NO_REVERSE, SPOILERS, BRAKES = (
-    "a reverser",
-    "reverse unused",
-    "spoilers",
-    "half the brakes",
-)
 _LANDED_ON_DRY = 0.95  # at least; the recorded landings were, after all, made
 
 
 class Overrun:
     name = "overrun"
     measurements: tuple[str, ...] = overrun_inputs.MEASUREMENTS
+    output = "distance_to_80kt_m"
+    categories: Mapping[str, float] = overrun_inputs.CATEGORIES
+    weighing = frozenset((*REPORTED.values(), "worse_than_dry", "worse_than_reported")) | {
+        f"{system}_failure" for system in ("reverser", "spoiler", "brake")
+    }
     priors = staticmethod(overrun_inputs.priors)
     assumed = staticmethod(overrun_inputs.assumed)
     observe = staticmethod(overrun_inputs.observe)
+
+    def facts(self, fleet: Sequence[Sample]) -> dict[str, float]:
+        recorded = any(np.isfinite(overrun_inputs.recorded_mass(s)).any() for s in fleet)
+        dead = not overrun_inputs.recorded(fleet, "spoilers_used").any()
+        return {"mass_recorded": float(recorded), "spoilers_seen": float(not dead)}
+
+    def errors(
+        self, setting: Setting, facts: Mapping[str, float], sample: Sample, x: Columns
+    ) -> Floats:
+        model, m = Rolling(setting, facts), sample.measurements
+        medians = overrun_inputs.assumed(setting.assumptions).items()
+        x = {**x, **{name: margin.from_score(np.zeros(len(sample))) for name, margin in medians}}
+        stowed = (m["spoilers_used"] == 0) & bool(facts["spoilers_seen"])
+        cases = [model.to_80kt(x, f) for f in ("none", NO_REVERSE, SPOILERS, NO_REVERSE + SPOILERS)]
+        physics = np.choose((m["reversers_used"] == 0) + 2 * stowed, cases)
+        return np.asarray((m[self.output] - physics) / model.error_scale(x))
 
     def learn(
         self, own: Sample, fleet: Sequence[Sample], setting: Setting, typical: Columns
     ) -> Learned:
         runway, notes = setting.runway, []
-        facts = {
-            "mass_recorded": float(
-                any(np.isfinite(overrun_inputs.recorded_mass(s)).any() for s in fleet)
-            ),
+        facts = self.facts(fleet) | {
             "reverse_unused": overrun_inputs.unused_share(own, fleet, "reversers_used"),
             "spoilers_unused": overrun_inputs.unused_share(own, fleet, "spoilers_used"),
             "required_distance_scale": 1.0,
@@ -80,7 +86,7 @@ class Overrun:
             notes.append("the runway's slope is unknown and taken as level")
         if runway.elevation_m is None:
             notes.append("the runway's elevation is unknown and taken as sea level")
-        required = _Model(setting, facts).required_distance(typical, DRY)
+        required = Rolling(setting, facts).required_distance(typical, DRY)
         scale = runway.landing_distance_m / float(np.quantile(required, _LANDED_ON_DRY))
         if scale < 1 and setting.assumptions.diversion:
             facts["required_distance_scale"] = scale
@@ -92,14 +98,14 @@ class Overrun:
         return Learned(facts, tuple(notes))
 
     def scenarios(self, setting: Setting, learned: Learned, typical: Columns) -> Scenarios:
-        model, assumptions = _Model(setting, learned.facts), setting.assumptions
+        model, assumptions = Rolling(setting, learned.facts), setting.assumptions
         reported = _reported_shares(assumptions)
         landed = sum(
             share * float(np.mean(model.shortfall(typical, code) <= 0))
             for code, share in reported.items()
         )
         if landed < 0.01:
-            raise InputError(
+            raise AllDiverted(
                 "with these assumptions nearly every approach is diverted, so there is no risk "
                 "per landing. Change the reported conditions, or set diversion = false."
             )
@@ -123,7 +129,7 @@ class Overrun:
         end, in no danger, and that shelf draws the chains away from the landings that do overrun.
         The guide is the margin over the runway that was left when habit ended.
         """
-        model, length = _Model(setting, learned.facts), setting.runway.landing_distance_m
+        model, length = Rolling(setting, learned.facts), setting.runway.landing_distance_m
         told, true = (_CODE[labels[k]] if labels else WET for k in ("reported", "surface"))
 
         def stop_margin(x: Columns) -> Margins:
@@ -138,27 +144,56 @@ class Overrun:
 
         return stop_margin
 
-    def predict(self, setting: Setting, learned: Learned, typical: Columns) -> Columns:
-        model = _Model(setting, learned.facts)
-        distance = model.roll(typical, DRY, DRY).distance_to_80kt_m
-        if unused := round(learned.facts["reverse_unused"] * distance.size):
-            distance[:unused] = model.roll(typical, DRY, DRY, NO_REVERSE).distance_to_80kt_m[
-                :unused
-            ]
-        return {"distance_to_80kt_m": distance}
+    def outputs(
+        self, setting: Setting, learned: Learned
+    ) -> list[tuple[float, Callable[[Columns], Floats]]]:
+        model, unused = Rolling(setting, learned.facts), learned.facts["reverse_unused"]
+        cases = {"none": 1 - unused, NO_REVERSE: unused}
+        return [(p, partial(model.to_80kt, failure=case)) for case, p in cases.items() if p > 0]
+
+    def limits(self, changes: Changes) -> dict[str, tuple[float, float]]:
+        found = {}
+        if changes.tailwind_limit_kt is not None:
+            found["headwind_mps"] = (-changes.tailwind_limit_kt * KNOT, inf)
+        if changes.mass_limit_kg:
+            found["mass_kg"] = (-inf, changes.mass_limit_kg)
+        if changes.go_around_beyond_m:
+            found["touchdown_distance_m"] = (-inf, changes.go_around_beyond_m)
+        return found
+
+    def affected(self, setting: Setting, x: Columns) -> Bools:
+        changes, aircraft = setting.changes, setting.aircraft
+        found = np.zeros(x["mass_kg"].shape, dtype=bool)
+        if changes.autobrake:
+            found |= x["braking_deceleration_mps2"] < AUTOBRAKE_MPS2[changes.autobrake]
+            found |= x["brake_delay_s"] > AUTOBRAKE_DELAY_S
+        if changes.reverse and aircraft.reversers:
+            n1 = x["reverse_n1_percent"] / 100
+            full = changes.reverse == "full"
+            found |= n1 < aircraft.full_reverse_n1 if full else n1 > aircraft.idle_n1
+            found |= full & (x.get("reversers_used", 1) == 0)
+        return found
+
+    def measures(self, setting: Setting) -> list[Changes]:
+        aircraft = setting.aircraft
+        zone = round(min(900, setting.runway.landing_distance_m / 3), -1)  # the touchdown zone
+        return [
+            *(Changes(tailwind_limit_kt=knots) for knots in (5, 0)),
+            Changes(mass_limit_kg=round(0.95 * aircraft.max_landing_mass_kg, -2)),
+            *(
+                Changes(go_around_beyond_m=m)
+                for m in dict.fromkeys((zone, 600 if zone > 700 else 900))
+            ),
+            Changes(autobrake="low"),
+            Changes(autobrake="medium"),
+            *[Changes(reverse="full")] * (aircraft.reversers > 0),
+        ]
 
 
 def _reported_shares(a: Assumptions) -> dict[int, float]:
-    given = (
-        a.reported_wet,
-        a.reported_code_4,
-        a.reported_code_3,
-        a.reported_code_2,
-        a.reported_code_1,
-    )
-    total = sum(share.value for share in given)
+    given = [getattr(a, name).value for name in REPORTED.values()]
     # The upper ends of the ranges can add up to more than 1.
-    shares = [max(1 - total, 0.0), *(share.value / max(total, 1.0) for share in given)]
+    shares = [max(1 - sum(given), 0.0), *(share / max(sum(given), 1.0) for share in given)]
     return dict(zip(CODES, shares, strict=True))
 
 
@@ -187,100 +222,3 @@ def _failures(setting: Setting, facts: Mapping[str, float]) -> dict[str, float]:
         )
         for state in itertools.product(*states)
     }
-
-
-@dataclass(frozen=True)
-class _Model:
-    setting: Setting
-    facts: Mapping[str, float]
-
-    def _friction(self, code: int) -> Friction:
-        return friction_curve(
-            code, self.setting.aircraft, self.setting.assumptions.dry_friction.value
-        )
-
-    def _situation(self, code: int, full_braking_below_mps: float) -> Situation:
-        runway, reserve = self.setting.runway, self.setting.assumptions.end_reserve_m.value
-        return Situation(
-            self.setting.aircraft,
-            self._friction(code),
-            runway.landing_distance_m - reserve,
-            full_braking_below_mps,
-            runway.slope or 0.0,
-        )
-
-    def _density(self, x: Columns) -> Floats:
-        return x["density_ratio"] * overrun_inputs.standard_density(self.setting.runway.elevation_m)
-
-    def roll(self, x: Columns, told: int, true: int, failure: str = "none") -> Rollouts:
-        aircraft, density = self.setting.aircraft, self._density(x)
-        # Where mass is not recorded, its effect on the speed is already in the speed's scatter.
-        mass = x["mass_kg"] if self.facts["mass_recorded"] else aircraft.typical_mass_kg
-        airspeed = aircraft.speed_per_root_mass * np.sqrt(mass) + x["speed_excess_mps"]
-        reverse = aircraft.reversers > 0 and NO_REVERSE not in failure
-        share: Floats | float = 0.0
-        if reverse:  # thrust grows as the square of the fan speed, and is about nil at idle
-            n1, idle = x["reverse_n1_percent"] / 100, aircraft.idle_n1
-            share = np.clip((n1**2 - idle**2) / (aircraft.full_reverse_n1**2 - idle**2), 0, 1)
-            share = share * (1 - (REVERSER in failure) / aircraft.reversers)
-        reacting = self.setting.assumptions.crew == "reacting"
-        # A crew that is told of poor braking is alarmed sooner, in proportion.
-        expected = grip_at(self._friction(told), CONTROLLED_MPS) / grip_at(self._friction(DRY), 0.0)
-        landings = Landings(
-            touchdown_distance_m=x["touchdown_distance_m"],
-            ground_speed_mps=airspeed * np.sqrt(SEA_LEVEL_DENSITY / density) - x["headwind_mps"],
-            headwind_mps=x["headwind_mps"],
-            air_density_kg_m3=density,
-            mass_kg=x["mass_kg"],
-            spoiler_delay_s=NEVER if SPOILERS in failure else x["spoiler_delay_s"],
-            reverser_delay_s=x["reverser_delay_s"] if reverse else NEVER,
-            reverse_share=share,
-            brake_delay_s=x["brake_delay_s"],
-            habit_deceleration_mps2=x["braking_deceleration_mps2"],
-            friction_factor=x["friction_factor"] * (0.5 if BRAKES in failure else 1.0),
-            alarm_deceleration_mps2=x["alarm_deceleration_mps2"] * expected if reacting else NEVER,
-            reaction_time_s=x["reaction_time_s"] if reacting else NEVER,
-        )
-        return roll_out(landings, self._situation(true, TAXI_MPS if reacting else CONTROLLED_MPS))
-
-    def required_distance(self, x: Columns, told: int) -> Floats:
-        """What the crew works out on the approach, after FAA AC 25-32, with their margin.
-
-        They cross the threshold 5 kt above V_REF, fly 7 s at 98 % of that speed, touch down at
-        96 %, and use everything promptly on the planning value of the reported surface.
-        """
-        aircraft, density = self.setting.aircraft, self._density(x)
-        airspeed = aircraft.speed_per_root_mass * np.sqrt(x["mass_kg"]) + 5 * KNOT
-        true_airspeed, wind = airspeed * np.sqrt(SEA_LEVEL_DENSITY / density), x["headwind_mps"]
-        planned = Landings(
-            touchdown_distance_m=7 * (0.98 * true_airspeed - wind),
-            ground_speed_mps=0.96 * true_airspeed - wind,
-            headwind_mps=wind,
-            air_density_kg_m3=density,
-            mass_kg=x["mass_kg"],
-            spoiler_delay_s=1.0,
-            reverser_delay_s=2.0 if aircraft.reversers else NEVER,
-            reverse_share=1.0,
-            brake_delay_s=NEVER,
-            habit_deceleration_mps2=0.0,
-            friction_factor=1.0,
-            alarm_deceleration_mps2=0.0,
-            reaction_time_s=1.0,
-        )
-        stop = roll_out(planned, replace(self._situation(told, 0.0), aim_m=0.0)).stop_m
-        margin = 1 + self.setting.assumptions.landing_distance_margin.value
-        return stop * margin * self.facts["required_distance_scale"]
-
-    def shortfall(self, x: Columns, told: int) -> Floats:
-        """Positive where the crew diverts."""
-        if not self.setting.assumptions.diversion:
-            return np.zeros_like(x["mass_kg"])
-        length = self.setting.runway.landing_distance_m
-        worst = {
-            "mass_kg": x["mass_kg"].max(keepdims=True),
-            "headwind_mps": x["headwind_mps"].min(keepdims=True),
-            "density_ratio": x["density_ratio"].min(keepdims=True),
-        }
-        if self.required_distance(worst, told)[0] < 0.95 * length:  # saves half the roll-outs
-            return np.zeros_like(x["mass_kg"])
-        return self.required_distance(x, told) - length

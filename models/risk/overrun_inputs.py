@@ -32,7 +32,11 @@ MEASUREMENTS = (
     "reversers_used",
     "reverser_delay_s",
     "reverse_n1_percent",
+    "distance_to_80kt_m",
+    "flap_deg",
+    "autobrake_mode",
 )
+CATEGORIES = {"flap_deg": 2.0, "autobrake_mode": 0.25}
 
 
 def priors(setting: Setting) -> dict[str, Prior]:
@@ -66,13 +70,13 @@ def assumed(assumptions: Assumptions) -> dict[str, Margin]:
     def from_crew_to_crew(range_: Assumed) -> Margin:
         """Log-normal, with the range as its limits and as four standard deviations."""
         if range_.low == range_.high:
-            return Margin("normal", range_.value, 0.0, 0.0, 2 * range_.value)
+            return Margin.constant(range_.value)
         sigma = math.log(range_.high / range_.low) / 4
-        return Margin("lognormal", sigma, range_.value, range_.low, range_.high)
+        return Margin("lognormal", (sigma, range_.value), range_.low, range_.high)
 
     scatter = assumptions.friction_scatter.value
-    friction = ("lognormal", scatter, 1.0) if scatter else ("normal", 1.0, 0.0)
-    margins = {"friction_factor": Margin(*friction, 0.0, 3.0)}
+    friction = Margin("lognormal", (scatter, 1.0), 0.0, 3.0) if scatter else Margin.constant(1.0)
+    margins = {"friction_factor": friction}
     if assumptions.crew == "reacting":
         margins["alarm_deceleration_mps2"] = from_crew_to_crew(assumptions.alarm_deceleration_mps2)
         margins["reaction_time_s"] = from_crew_to_crew(assumptions.reaction_time_s)
@@ -118,8 +122,7 @@ def observe(sample: Sample, aircraft: Aircraft) -> Columns:
 
 
 def recorded(samples: Sequence[Sample], name: str) -> Floats:
-    values: Floats = np.concatenate([sample.measurements[name] for sample in samples])
-    return values[np.isfinite(values)]
+    return np.concatenate([sample.known(name) for sample in samples])
 
 
 def unused_share(own: Sample, fleet: Sequence[Sample], name: str) -> float:

@@ -14,6 +14,7 @@ from stopmargin.models.risk.work import (
     Options,
     Outcome,
     Unit,
+    perform,
 )
 from stopmargin.models.uq import sobol, strata, subset
 from stopmargin.models.uq.chains import Rung
@@ -66,10 +67,18 @@ def next_round(model: GroupModel, outcomes: Sequence[Outcome], options: Options)
     if not any(outcome.worlds for outcome in outcomes):
         leads = worlds.choose_leads(model, [term.pilot for term in terms])
         units += [
-            Unit("worlds", start=i, stop=i + 16, leads=leads)
-            for i in range(0, worlds.COUNT + worlds.DATA_COUNT, 16)
+            Unit("worlds", start=i, stop=i + 32, leads=leads)
+            for i in range(0, len(worlds.WORLDS), 32)
         ]
     return units
+
+
+def all_rounds(model: GroupModel, key: str, options: Options) -> list[Outcome]:
+    """What a refresh would find, in this process."""
+    outcomes: list[Outcome] = []
+    while units := next_round(model, outcomes, options):
+        outcomes += [perform(unit, model, key, options) for unit in units]
+    return outcomes
 
 
 def _block_units(terms: list[Term], options: Options) -> list[Unit]:

@@ -6,21 +6,18 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import special, stats
 
 from stopmargin.models import plain
-from stopmargin.models.plain import Floats
 from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incident import DIVERTED
+from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.planning import terms_of
-from stopmargin.models.risk.work import FLOOR, ONE_IN_A_MILLION, SOBOL_ROWS, Options, Outcome
-from stopmargin.models.risk.worlds import COUNT
-from stopmargin.models.uq import sobol, subset
+from stopmargin.models.risk.uncertainty import uncertainty_of
+from stopmargin.models.risk.work import FLOOR, ONE_IN_A_MILLION, Options, Outcome
+from stopmargin.models.uq import subset
 from stopmargin.models.uq.distribution import Distribution
 
 QUANTILES = ("0.5", "0.9", "0.99", "0.999")
-_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -91,8 +88,8 @@ def group_risk(model: GroupModel, outcomes: Sequence[Outcome]) -> Risk:
         tuple(max(estimate, FLOOR / 10) * ratio for o in outcomes for ratio in o.worlds),
         model.scenarios.diverted_share,
         contributions,
-        next(outcome.survey for outcome in outcomes if outcome.survey).lower_tail,
-        model.predicted,
+        next(o.survey.lower_tail for o in outcomes if o.survey and o.survey.lower_tail),
+        {incident_named(model.incident).output: model.predicted},
     )
 
 
@@ -134,8 +131,7 @@ def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) 
     if bound:
         low, estimate = 0.0, max(high, FLOOR)
         high = estimate
-    least, most = _credible(risk.worlds[:COUNT])
-    data = _with_limited_data(estimate, (low, high), risk.worlds[COUNT:])
+    wider = uncertainty_of(estimate, (low, high), risk.worlds)
     margin = risk.margins.quantile(ONE_IN_A_MILLION)
     shares = {
         kind: {label: value / risk.estimate for label, value in labels.items() if value > 0}
@@ -157,83 +153,15 @@ def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) 
         estimate,
         None if bound else cov,
         (low, high),
-        data,
-        (min(least, data[0]), max(most, data[1])),
+        wider.data_interval,
+        wider.credible_interval,
         _rounded(margin) if margin is not None and margin < DIVERTED / 2 else None,
         round(risk.diverted_share, 6),
         None if bound else shares,
         blank.notes,
-        quantiles | details,
+        quantiles | {"budget": wider.budget, "budget_by_assumption": wider.by_assumption} | details,
     )
 
 
 def _rounded(metres: float | None) -> float | None:
     return None if metres is None else round(metres, 1)
-
-
-def score(probability: ArrayLike) -> Floats:
-    """The reliability index, negated. Errors are nearer to normal in it than in the logarithm."""
-    return np.asarray(special.ndtri(np.clip(probability, FLOOR / 10, 1 - 1e-9)))
-
-
-def _with_limited_data(
-    estimate: float, sampling: tuple[float, float], worlds: Sequence[float]
-) -> tuple[float, float]:
-    """95 %, with the assumptions held at their values."""
-    centre, data = score(estimate), _Z * score(worlds).std(ddof=1)
-    below, above = np.hypot(data, score(sampling) - centre)
-    low, high = special.ndtr([centre - below, centre + above]).tolist()
-    return min(low if low >= FLOOR else 0.0, sampling[0]), max(high, sampling[1])
-
-
-def _credible(worlds: Sequence[float]) -> tuple[float, float]:
-    """A 95 % prediction interval for one more world, normal in the reliability index."""
-    index = score(worlds)
-    half = stats.t.ppf(0.975, index.size - 1) * index.std(ddof=1) * math.sqrt(1 + 1 / index.size)
-    low, high = special.ndtr(index.mean() + np.array([-half, half])).tolist()
-    return (low if low >= FLOOR else 0.0), high
-
-
-def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """How a group's figure came about."""
-    names = model.inputs.names
-    inputs = {}
-    for name, margin in zip(names, model.inputs.margins, strict=True):
-        e = model.evidence.get(name)
-        shares = (
-            {"runway": e.own_share, "fleet": e.borrowed_share, "prior": e.prior_share} if e else {}
-        )
-        inputs[name] = {
-            "family": margin.family,
-            "median": float(margin.from_score(np.zeros(1))[0]),
-            "measured": e.values if e else 0,
-            "rests_on": {k: round(v, 3) for k, v in shares.items()} or {"assumption": 1.0},
-        }
-    indices = sobol.combine(
-        names, np.array([row for o in outcomes for row in o.sobol_sums]), SOBOL_ROWS
-    )
-    scenarios = [
-        {
-            **scenario.labels,
-            "weight": scenario.weight,
-            "probability": term.pooled.probability,
-            "cov": math.sqrt(term.pooled.variance) / term.pooled.probability,
-            "beta_posterior": subset.beta_posterior(term.blocks),
-        }
-        for scenario, term in zip(model.scenarios.terms, terms_of(model, outcomes), strict=True)
-        if term.pooled.probability > 0
-    ]
-    return {
-        "landing_distance_available_m": round(model.setting.runway.landing_distance_m, 1),
-        "inputs": inputs,
-        "sobol_indices": {
-            name: {
-                "first_order": float(indices.first_order[i]),
-                "first_order_interval": indices.first_order_interval[i].tolist(),
-                "total_order": float(indices.total_order[i]),
-                "total_order_interval": indices.total_order_interval[i].tolist(),
-            }
-            for i, name in enumerate(names)
-        },
-        "scenarios": scenarios,
-    }

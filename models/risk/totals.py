@@ -5,20 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from stopmargin.models import plain
 from stopmargin.models.risk.assumptions import Assumptions
-from stopmargin.models.risk.fitting import GroupModel
-from stopmargin.models.risk.results import (
-    Result,
-    Risk,
-    group_details,
-    group_risk,
-    state,
-    total_risk,
-)
-from stopmargin.models.risk.work import Options, Outcome
+from stopmargin.models.risk.details import UNTESTED, group_details
+from stopmargin.models.risk.fitting import FEW, GroupModel
+from stopmargin.models.risk.results import Result, Risk, group_risk, state, total_risk
+from stopmargin.models.risk.work import FLOOR, Options, Outcome
+from stopmargin.models.uq.backtest import AGREES, DISAGREES
 
-_FEW = 30  # landings
+_ON_PRIORS = "it rests mostly on priors, and little on recorded landings"
 
 
 @dataclass(frozen=True)
@@ -32,11 +29,9 @@ def finish(
     blank: Result, model: GroupModel, outcomes: Sequence[Outcome], options: Options
 ) -> Finished:
     risk, assumptions = group_risk(model, outcomes), model.setting.assumptions
-    details = group_details(model, outcomes) | {
-        "aircraft": model.setting.aircraft.designator,
-        "assumptions": plain.dump(assumptions),
-    }
-    result = state(risk, replace(blank, notes=model.notes), options, details)
+    details = group_details(model, outcomes)
+    notes = (*[_ON_PRIORS] * (details["rests_on"]["prior"] > 0.5), *model.notes)
+    result = state(risk, replace(blank, notes=notes), options, details)
     return Finished(result, risk, assumptions)
 
 
@@ -71,13 +66,30 @@ def _total(blank: Result, parts: list[Finished], options: Options) -> Result:
     notes = [note for note in parts[0].result.notes if all(note in p.result.notes for p in parts)]
     if len(parts) > 1:
         notes = [note for note in notes if not note.startswith("only ")]
-        if few := sum(part.result.landings < _FEW for part in parts):
+        if few := sum(part.result.landings < FEW for part in parts):
             notes.insert(
-                0, f"{few} of its {len(parts)} runway figures rest on under {_FEW} landings"
+                0, f"{few} of its {len(parts)} runway figures rest on under {FEW} landings"
             )
         if any(note not in notes for part in parts for note in part.result.notes) and not few:
             notes.append("see the notes on its runways")
     each = [plain.dump(part.assumptions) for part in parts]  # weather differs between airports
     shared = {k: v if all(other[k] == v for other in each) else None for k, v in each[0].items()}
-    details: dict[str, Any] = {"assumptions": shared}
+    weights = [(risk.estimate or FLOOR) * risk.landings for risk in risks]
+    rests_on = {
+        source: round(
+            float(
+                np.average([p.result.details["rests_on"][source] for p in parts], weights=weights)
+            ),
+            3,
+        )
+        for source in parts[0].result.details["rests_on"]
+    }
+    notes += [_ON_PRIORS] * (rests_on["prior"] > 0.5 and _ON_PRIORS not in notes)
+    verdicts = {part.result.details["backtest"]["verdict"] for part in parts}
+    verdict = next(v for v in (DISAGREES, UNTESTED, AGREES) if v in verdicts)
+    details: dict[str, Any] = {
+        "rests_on": rests_on,
+        "backtest": {"verdict": verdict},
+        "assumptions": shared,
+    }
     return state(total_risk(risks), replace(blank, notes=tuple(notes)), options, details)

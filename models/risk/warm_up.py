@@ -8,7 +8,8 @@ from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.models.physics.aircraft import load_aircraft
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.fitting import fit_group
-from stopmargin.models.risk.incident import Sample, Setting
+from stopmargin.models.risk.fleet import FleetData
+from stopmargin.models.risk.incident import Sample
 from stopmargin.models.risk.incidents import INCIDENTS
 from stopmargin.models.uq.vine import Pair, Vine
 
@@ -20,7 +21,6 @@ def warm_up_vine() -> None:
 def warm_up_incidents() -> None:
     importlib.import_module("pyvinecopulib")
     runway = RunwayEnd("", "", 0.0, 0.0, 0.0, 3000.0)
-    setting = Setting(load_aircraft("A320"), runway, Assumptions())
     for incident in INCIDENTS.values():
         unmeasured = Sample(runway, dict.fromkeys(incident.measurements, np.full(1, np.nan)))
-        fit_group(incident, setting, unmeasured, [], np.random.default_rng(0))
+        fit_group(incident, FleetData(load_aircraft("A320"), Assumptions(), {0: unmeasured}), 0)

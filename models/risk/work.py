@@ -68,15 +68,13 @@ def perform(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcom
             return model.limit_state(terms[i].labels, physical=True)(z)
 
         weights, tail = [term.weight for term in terms], ONE_IN_A_MILLION / 30
-        return Outcome(
-            survey=strata.survey(weights, explore, margin, _NEGLIGIBLE, FLOOR / 10, tail)
-        )
+        return Outcome(strata.survey(weights, explore, _NEGLIGIBLE, FLOOR / 10, margin, tail))
     if unit.kind == "blocks":
         blocks = []
         for order in unit.blocks:
             g = model.limit_state(terms[order.scenario].labels)
             rng = stream(seed, key, order.scenario, order.number)
-            level = subset.run_block(g, d, BLOCK_SIZE, order.ladder, rng, sampler)
+            level = subset.last(subset.levels(g, d, BLOCK_SIZE, order.ladder, rng, sampler))
             blocks.append((order.scenario, level.block))
         return Outcome(blocks=tuple(blocks))
     numbers = range(unit.start, unit.stop)

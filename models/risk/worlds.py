@@ -1,28 +1,38 @@
-"""Other plausible worlds, whose spread is the credible interval.
+"""Other plausible worlds: a small-sample Monte Carlo analysis of a result's uncertainty.
 
-A world is one draw of every assumption from its range, and of each margin's mean and spread from
-their posterior. The draws are the same in every group, since groups share assumptions and priors.
-The worlds from COUNT on draw the margins alone, and so show what the limited data leaves open.
+A world draws what is uncertain: each margin's mean and spread ("landings"), the families of margins
+and copulas and the bend of each tail ("tails"), the identified coefficients ("aircraft"), and the
+assumptions. The worlds that draw all of these give the credible interval, and those that draw one
+kind give its budget. Each assumption is moved down and up alone, as in the method of Everdij and
+Blom. The draws are the same in every group, since groups share assumptions and priors.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
+from stopmargin.models.physics import identification
 from stopmargin.models.plain import Floats
-from stopmargin.models.risk.fitting import GroupModel, typical_inputs
+from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.uq.cross_entropy import rough_probability
-from stopmargin.models.uq.pooling import displacement
+from stopmargin.models.uq.joint import Warp
+from stopmargin.models.uq.pooling import displacement, other_tail
 from stopmargin.models.uq.strata import Pilot
-from stopmargin.models.uq.streams import stream
+from stopmargin.models.uq.streams import quasi_random_scores, stream
+from stopmargin.models.uq.vine import Vine
 
-COUNT, DATA_COUNT = 32, 16
+ALL, LANDINGS, TAILS, AIRCRAFT = "all", "landings", "tails", "aircraft"
+ASSUMED = tuple(name for name, _ in Assumptions().ranges())
+COUNTS = {ALL: 32, LANDINGS: 12, TAILS: 12, AIRCRAFT: 6} | dict.fromkeys(ASSUMED, 2)
+WORLDS = tuple((source, k) for source, count in COUNTS.items() for k in range(count))
+_ONE_SD = (0.16, 0.84)  # an assumption's two worlds
 _LARGEST, _COMMONEST = 8, 3  # scenarios followed: by their part of the risk, and by their weight
-
-ToValues = Callable[[Floats], Floats]
+_FAINT = 0.01  # of the risk: a scenario with less is followed only if it is common
 
 
 @dataclass(frozen=True)
@@ -35,62 +45,87 @@ class Lead:
 
 def choose_leads(model: GroupModel, pilots: Sequence[Pilot | None]) -> tuple[Lead, ...]:
     """Common scenarios count too: harmless in the fitted model, they can dominate in another."""
-    known = [(t, p) for t, p in zip(model.scenarios.terms, pilots, strict=True) if p]
-    known.sort(key=lambda pair: -pair[0].weight)
-    rest = sorted(known[_COMMONEST:], key=lambda pair: -pair[0].weight * pair[1].block.probability)
-    return tuple(Lead(t.labels, p.centre) for t, p in known[:_COMMONEST] + rest[:_LARGEST])
-
-
-@lru_cache(maxsize=256)
-def _quantiles(seed: int, *name: str) -> list[float]:
-    """One column of a Latin hypercube for each of the two kinds of world."""
-    rng = stream(seed, "worlds", *name)
-    return [
-        float(u)
-        for count in (COUNT, DATA_COUNT)
-        for u in (rng.permutation(count) + rng.uniform(0.05, 0.95, count)) / count
+    pairs = zip(model.scenarios.terms, pilots, strict=True)
+    known = [
+        (t.weight, t.weight * p.block.probability, Lead(t.labels, p.centre)) for t, p in pairs if p
     ]
+    known.sort(key=lambda one: -one[0])
+    least = _FAINT * sum(part for _, part, _ in known)
+    rest = sorted((one for one in known[_COMMONEST:] if one[1] >= least), key=lambda one: -one[1])
+    return tuple(lead for _, _, lead in known[:_COMMONEST] + rest[:_LARGEST])
 
 
-def world(model: GroupModel, seed: int, number: int) -> tuple[GroupModel, ToValues]:
-    """The model with drawn assumptions, and its map from scores to drawn margins."""
-    incident, names = incident_named(model.incident), model.inputs.names
-    assumptions = known = model.setting.assumptions
-    if number < COUNT:
-        assumptions = known.at([_quantiles(seed, name)[number] for name, _ in known.ranges()])
-    setting = replace(model.setting, assumptions=assumptions)
-    margins = dict(zip(names, model.inputs.margins, strict=True)) | incident.assumed(assumptions)
-    inputs = replace(model.inputs, margins=tuple(margins.values()))
-    shift, stretch = np.zeros(len(names)), np.ones(len(names))
+@lru_cache(maxsize=1024)
+def _quantiles(seed: int, source: str, *name: str) -> list[float]:
+    """One column of a Latin hypercube."""
+    rng, count = stream(seed, "worlds", source, *name), COUNTS[source]
+    return [float(u) for u in (rng.permutation(count) + rng.uniform(0.05, 0.95, count)) / count]
+
+
+def world(model: GroupModel, seed: int, source: str, number: int) -> GroupModel:
+    """Any source but those of COUNTS gives the fitted model."""
+
+    def u(*name: str) -> float:
+        return _quantiles(seed, source, *name)[number]
+
+    assumptions, aircraft = model.setting.assumptions, model.setting.aircraft
+    if source == ALL:
+        assumptions = assumptions.at({name: u(name) for name in ASSUMED})
+    elif source in ASSUMED:
+        assumptions = assumptions.at({source: _ONE_SD[number]})
+    if source in (ALL, AIRCRAFT):
+        scores = special.ndtri([u(name) for name in identification.NAMES])
+        aircraft = identification.scaled(aircraft, model.identified.drawn(scores))
+    margins, warps = incident_named(model.incident).assumed(assumptions), []
     for name, evidence in model.evidence.items():
-        draws = (_quantiles(seed, name, part)[number] for part in ("mean", "spread"))
-        shift[names.index(name)], stretch[names.index(name)] = displacement(evidence, *draws)
+        shift, stretch, bend = 0.0, 1.0, 0.0
+        if source in (ALL, LANDINGS):
+            shift, stretch = displacement(evidence, u(name, "mean"), u(name, "spread"))
+        if source in (ALL, TAILS):
+            fitted = model.inputs.margin(name)
+            margins[name], bend = other_tail(fitted, evidence, u(name, "family"), u(name, "bend"))
+        warps.append((model.inputs.names.index(name), Warp(shift, stretch, bend, evidence.harmful)))
+    inputs = replace(model.inputs.with_margins(margins), warps=tuple(warps))
+    if source in (ALL, TAILS):
+        pairs = (p.rival_at(u("pair", str(i))) for i, p in enumerate(inputs.vine.pairs))
+        inputs = replace(inputs, vine=Vine(tuple(pairs)))
+    return model.altered(
+        replace(model.setting, assumptions=assumptions, aircraft=aircraft),
+        inputs,
+        _typical_scores(len(model.inputs.names), seed),
+    )
 
-    def to_values(z: Floats) -> Floats:
-        return inputs.from_scores_displaced(z, shift, stretch)
 
-    typical = typical_inputs(names, to_values, 2**8, stream(seed, "typical"))
-    scenarios = incident.scenarios(setting, model.learned, typical)
-    return replace(model, setting=setting, inputs=inputs, scenarios=scenarios), to_values
+@lru_cache(maxsize=8)
+def _typical_scores(d: int, seed: int) -> Floats:
+    return quasi_random_scores(d, 2**8, stream(seed, "typical"))
 
 
 def ratios(
     model: GroupModel, leads: Sequence[Lead], seed: int, numbers: range
 ) -> tuple[float, ...]:
     """Each world's probability over the fitted model's, with common random numbers."""
-    noise = stream(seed, "worlds").standard_normal((4, len(model.inputs.names), 768))
+    noise = stream(seed, "worlds").standard_normal((4, len(model.inputs.names), 512))
+    incident, least = incident_named(model.incident), 1e-15  # which keeps the ratio finite
 
-    def probability(of: GroupModel, to_values: ToValues) -> float:
-        return sum(
-            term.weight
-            * rough_probability(
-                of.limit_state(lead.labels, to_values), np.array(lead.centre), noise
-            )
+    def chances(of: GroupModel) -> list[float]:
+        return [
+            rough_probability(of.limit_state(lead.labels), np.array(lead.centre), noise)
             for lead in leads
-            for term in of.scenarios.terms
-            if term.labels == lead.labels
-        )
+        ]
 
-    least = 1e-15  # far below the floor of results, and keeps the ratio finite
-    fitted = probability(model, model.inputs.from_scores) + least
-    return tuple((probability(*world(model, seed, i)) + least) / fitted for i in numbers)
+    def total(of: GroupModel, given: Sequence[float]) -> float:
+        pairs = [(lead.labels, chance) for lead, chance in zip(leads, given, strict=True)]
+        terms = of.scenarios.terms
+        return least + sum(t.weight * p for labels, p in pairs for t in terms if t.labels == labels)
+
+    fitted = world(model, seed, "", 0)
+    usual, found = chances(fitted), []
+    for source, number in WORLDS[numbers.start : numbers.stop]:
+        other = world(model, seed, source, number)
+        same = source in incident.weighing or (other.setting, other.inputs) == (
+            fitted.setting,
+            fitted.inputs,
+        )
+        found.append(total(other, usual if same else chances(other)) / total(fitted, usual))
+    return tuple(found)

@@ -25,6 +25,7 @@ class Kind(StrEnum):
     MEASURE = auto()  # a file's landings again, from their time series
     FIT = auto()
     SIMULATE = auto()
+    STUDY = auto()
 
 
 ON_STORED_FILES = (Kind.READ, Kind.MEASURE)
@@ -40,7 +41,7 @@ class Ticket:
 @dataclass(frozen=True)
 class Job:
     kind: Kind
-    subject_id: int  # of the file or the group
+    subject_id: int  # of the file, the group or the study
     unit: Any
 
 
@@ -48,7 +49,7 @@ def add(db: sa.Connection, kind: Kind, work: Sequence[tuple[int, Any]]) -> list[
     """One job for each subject and unit. Send the tickets only after the commit."""
     if not work:
         return []
-    subject = "file_id" if kind in ON_FILES else "group_id"
+    subject = "file_id" if kind in ON_FILES else ("study_id" if kind is Kind.STUDY else "group_id")
     rows = [{"kind": kind, subject: subject_id, "unit": unit} for subject_id, unit in work]
     ids = db.scalars(jobs.insert().returning(jobs.c.id, sort_by_parameter_order=True), rows)
     return [Ticket(job_id, kind) for job_id in ids]
@@ -121,7 +122,8 @@ def perform(db: sa.Connection, job_id: int, work: Callable[[sa.Connection, Job],
                     f"the worker died on it {MAX_ATTEMPTS} times, perhaps for lack of memory. "
                     "Give the workers more memory each, and try it again."
                 )
-            outcome = work(db, Job(Kind(row.kind), row.file_id or row.group_id, row.unit))
+            subject = row.file_id or row.group_id or row.study_id
+            outcome = work(db, Job(Kind(row.kind), subject, row.unit))
             db.execute(this.values(state="done", outcome=outcome, problem=None))
         except Later as wait:
             db.rollback()

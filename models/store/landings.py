@@ -51,6 +51,7 @@ def _row(landing: MeasuredLanding) -> dict[str, Any]:
         "latitude_deg": landing.likeness.latitude_deg,
         "ground_speed_mps": landing.values["touchdown_ground_speed_mps"],
         "likeness": landing.likeness.traces.astype("<f8").tobytes(),
+        "forces": None if landing.forces is None else landing.forces.astype("<f8").tobytes(),
     }
 
 

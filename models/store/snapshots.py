@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -12,10 +12,12 @@ from sqlalchemy.dialects.postgresql import insert
 from stopmargin.models import plain
 from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.physics.identification import SUMS
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.climate import Climate, climate_of
 from stopmargin.models.risk.code import code_digest
+from stopmargin.models.risk.fleet import FORCES_ROW, FleetData
 from stopmargin.models.risk.incident import Sample
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.results import Result
@@ -25,13 +27,8 @@ from stopmargin.models.store.runs import Run
 from stopmargin.models.store.runways import ends_by_id
 from stopmargin.models.store.tables import files, groups, landings, snapshots
 
-
-@dataclass(frozen=True)
-class Snapshot:
-    aircraft: Aircraft
-    assumptions: Assumptions
-    samples: dict[int, Sample]  # by runway end
-    climates: dict[str, Climate]  # by airport
+_MOST_FORCES = 2000  # more roll-outs would add nothing but time
+_FORCES = "forces"
 
 
 def _digest(*parts: object) -> str:
@@ -46,18 +43,23 @@ def _columns(
 ) -> dict[str, Floats]:
     """Landings are ordered by content, so the order of their arrival changes no result."""
     c = landings.c
-    query = sa.select(c.id, c.runway_end_id, c.measurements).join(files)
+    query = sa.select(c.id, c.runway_end_id, c.measurements, c.forces).join(files)
     query = query.where(c.fleet_id == fleet.id, c.runway_end_id.is_not(None), c.counted)
     if days:
         dated = sa.func.coalesce(c.time, files.c.received_at)
         query = query.where(dated >= sa.func.now() - timedelta(days=days))
     query = query.order_by(files.c.sha256, c.touchdown_s)
     rows = db.execute(query.execution_options(yield_per=5000))
-    table = np.fromiter(
-        ((row.id, row.runway_end_id, *map(row.measurements.get, names)) for row in rows),
-        dtype=(np.float64, len(names) + 2),
-    )
-    return dict(zip(("id", "runway_end_id", *names), table.T, strict=True))
+    forces: list[bytes] = []
+
+    def values(row: Any) -> tuple[float | None, ...]:
+        place = len(forces) if row.forces and len(forces) < _MOST_FORCES else None
+        forces.extend([row.forces] * (place is not None))
+        return row.id, row.runway_end_id, place, *map(row.measurements.get, names)
+
+    table = np.fromiter(map(values, rows), dtype=(np.float64, len(names) + 3))
+    columns = dict(zip(("id", "runway_end_id", FORCES_ROW, *names), table.T, strict=True))
+    return columns | {_FORCES: np.frombuffer(b"".join(forces), "<f8")}
 
 
 def freeze(
@@ -95,7 +97,7 @@ def freeze(
 
     rows = []
     for name in run.incidents:
-        used = (columns[m] for m in ("runway_end_id", *incident_named(name).measurements))
+        used = (columns[m] for m in ("runway_end_id", _FORCES, *incident_named(name).measurements))
         common = _digest(code_digest(), plain.dump(run.options), name, setting, *used)
         for end in ends:
             blank = Result(
@@ -121,17 +123,18 @@ def freeze(
     return len(rows), len(earlier)
 
 
-def load(db: sa.Connection, snapshot_id: int) -> Snapshot:
+def load(db: sa.Connection, snapshot_id: int) -> FleetData:
     row = db.execute(snapshots.select().filter_by(id=snapshot_id)).one()
     columns, _ = arrays.unpack(row.landings)
-    samples = {}
+    samples, forces = {}, columns.pop(_FORCES).reshape(-1, SUMS)
     for end in row.runways:
         here = columns["runway_end_id"] == end["id"]
         measurements = {name: values[here] for name, values in columns.items()}
         samples[end["id"]] = Sample(plain.load(RunwayEnd, end), measurements)
-    return Snapshot(
+    return FleetData(
         plain.load(Aircraft, row.aircraft),
         plain.load(Assumptions, row.assumptions),
         samples,
         plain.load(dict[str, Climate], row.weather),
+        forces,
     )

@@ -125,6 +125,7 @@ landings = _table(
     Column("latitude_deg", Double),
     Column("ground_speed_mps", Double),
     _required("likeness", LargeBinary),
+    Column("forces", LargeBinary),  # the sums from which the fleet's coefficients are identified
     sa.Index("ix_landings_alike", "latitude_deg", "ground_speed_mps"),
     sa.Index("ix_landings_month", "month", "id"),
     sa.Index("ix_landings_fleet", "fleet_id", "month", "id"),
@@ -202,12 +203,22 @@ groups = _table(
     _partial("ix_groups_reusable", "finished IS NOT NULL", "digest"),
 )
 
+# A question put to the groups of a complete run. Its answers are the outcomes of its jobs.
+studies = _table(
+    "studies",
+    _reference("run_id", "runs", owned=True),
+    _required("operator", Text),
+    _required("question", JSON),
+    _required("requested_at", Moment, "now()"),
+)
+
 # The ledger of work. The broker carries nothing but these ids.
 jobs = _table(
     "jobs",
     _required("kind", Text),
     _reference("file_id", "files", nullable=True, owned=True),
     _reference("group_id", "groups", nullable=True, owned=True),
+    _reference("study_id", "studies", nullable=True, owned=True),
     Column("unit", JSON(none_as_null=True)),
     _required("state", Text, "'pending'"),  # then done or failed
     _required("attempts", Integer, "0"),

@@ -5,6 +5,7 @@ a = -log u, b = -log v and c = -log h(u | v), so that nothing is clipped near 0 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -37,6 +38,7 @@ def _gaussian(x: Floats, given: Floats, rho: float, inverse: bool) -> None:
         x[i] = own * x[i] + other * given[i]
 
 
+@lru_cache(maxsize=64)
 def student_curves(dof: float) -> Floats:
     """Between normal scores and Student quantiles t, for dof and dof + 1, there and back.
 

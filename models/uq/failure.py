@@ -12,7 +12,7 @@ from stopmargin.models.plain import Floats
 from stopmargin.models.uq import subset
 from stopmargin.models.uq.chains import Rung, Sampler
 from stopmargin.models.uq.joint import JointModel, Model, as_inputs, on_scores
-from stopmargin.models.uq.streams import stream
+from stopmargin.models.uq.streams import any_seed, stream
 
 Method = Literal["auto", "subset", "monte_carlo"]
 Status = Literal["ok", "imprecise", "upper_bound"]
@@ -66,7 +66,7 @@ def failure_probability(
         raise ValueError("target_cov and max_evaluations must be positive")
     model = as_inputs(inputs)
     limit_state = on_scores(g, model.from_scores, model.names)
-    seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
+    seed = any_seed(seed)
     crude = method == "monte_carlo"
     d = len(model.names)
     ladder: tuple[Rung, ...] = ()
@@ -81,7 +81,7 @@ def failure_probability(
     while True:
         while not blocks or (len(blocks) < wanted and spent < max_evaluations):
             rng = stream(seed, len(blocks))
-            level = subset.run_block(limit_state, d, _BLOCK_SIZE, ladder, rng, sampler)
+            level = subset.last(subset.levels(limit_state, d, _BLOCK_SIZE, ladder, rng, sampler))
             blocks.append(level.block)
             spent += level.evaluations
             if failures.shape[1] < _SAMPLES_KEPT:

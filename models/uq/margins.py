@@ -1,120 +1,100 @@
-"""One input's distribution: a parametric family, truncated to its physical limits."""
+"""One input's distribution: a family truncated to its physical limits, or a set of categories."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special
 
 from stopmargin.models.plain import Floats
+from stopmargin.models.uq import curves, families
 
-Tail = Literal["upper", "lower", "both"]
-
-_LOCATION_SCALE = {
-    "normal": stats.norm,
-    "logistic": stats.logistic,
-    "gumbel": stats.gumbel_r,
-    "reversed gumbel": stats.gumbel_l,
-}
-_POSITIVE = {"lognormal": stats.lognorm, "gamma": stats.gamma, "weibull": stats.weibull_min}
-# Tails that fall much faster than a normal's. The bulk of the data can select such a family, and
-# its tail would then claim a safety that nobody has observed.
-_THIN_TAIL = {"gumbel": "lower", "reversed gumbel": "upper", "weibull": "upper"}
-_TABLE_FLOOR = 1e-300
+CATEGORIES = "categories"
+_HALVINGS = 8  # of the grid on which a quantile is first bracketed
 
 
 @dataclass(frozen=True)
 class Margin:
-    """`first` is the location, or the shape of a positive family. A scale of 0 is a constant."""
+    """`parameters` are those of `families`; for categories, their values and then their shares."""
 
     family: str
-    first: float
-    scale: float
+    parameters: tuple[float, ...]
     low: float
     high: float
+    shift: float = 0.0  # of its normal score, which moves it and keeps it within its limits
 
     def __post_init__(self) -> None:
-        if not self.low < self.high:
-            raise ValueError(f"limits {self.low} and {self.high} are reversed")
+        if not (self.low < self.high and np.isfinite(self.high - self.low)):
+            raise ValueError(f"limits {self.low} and {self.high} are reversed, or not finite")
+
+    @classmethod
+    def categories(cls, values: Floats, shares: Floats) -> "Margin":
+        """The values ascend."""
+        parameters = (*values.tolist(), *(shares / shares.sum()).tolist())
+        return cls(CATEGORIES, parameters, float(values[0]) - 1, float(values[-1]) + 1)
+
+    @classmethod
+    def constant(cls, value: float) -> "Margin":
+        return cls.categories(np.array([value]), np.ones(1))
+
+    def to_score(self, x: Floats) -> Floats:
+        """Φ⁻¹(F(x)). A category gets the score of the middle of its share."""
+        if self.family == CATEGORIES:
+            values, shares = np.reshape(self.parameters, (2, -1))
+            nearest = np.searchsorted((values[1:] + values[:-1]) / 2, x)
+            return np.asarray(special.ndtri(np.cumsum(shares) - shares / 2)[nearest] - self.shift)
+        first, last = self._untruncated(np.array([self.low, self.high]))
+        z = self._untruncated(np.clip(x, self.low, self.high))
+        mass = families.between(first, last)
+        z = families.score_of(families.between(first, z) / mass, families.between(z, last) / mass)
+        return np.clip(z, -families.FARTHEST, families.FARTHEST) - self.shift
 
     def from_score(self, z: Floats) -> Floats:
-        """The quantile at Φ(z), counted from the nearer end so that both tails stay exact."""
-        if self.scale == 0:
-            return np.full(np.shape(z), self.first)
-        law, arguments = _law(self.family), (self.first, self.scale)
-        ends = np.array([self.low, self.high])
-        below, above = _call(law.cdf, ends, *arguments), _call(law.sf, ends, *arguments)
-        mass = max(below[1] - below[0], above[0] - above[1])
-        lower = np.maximum(below[0] + mass * special.ndtr(z), _TABLE_FLOOR)
-        upper = np.maximum(above[1] + mass * special.ndtr(-z), _TABLE_FLOOR)
-        x = np.empty(np.shape(z))
-        left = lower < upper
-        x[left] = _call(law.ppf, lower[left], *arguments)
-        x[~left] = _call(law.isf, upper[~left], *arguments)
-        return np.clip(x, self.low, self.high)
+        """The quantile at Φ(z), exact in both tails."""
+        if self.family == CATEGORIES:
+            values, shares = np.reshape(self.parameters, (2, -1))
+            cuts = special.ndtri(np.cumsum(shares)[:-1])
+            return np.asarray(values[np.searchsorted(cuts, z + self.shift)])
+        curve, z = self.curve, np.array(z, dtype=np.float64)
+        curves.apply_curves(curve[None], np.array([[self.low, self.high]]), z.reshape(1, -1))
+        return z
+
+    @property
+    def curve(self) -> Floats:
+        return _curve(self)
+
+    def _untruncated(self, x: Floats) -> Floats:
+        return families.scores(self.family, x, *self.parameters)
+
+    def _solve(self, z: Floats) -> Floats:
+        """The same as `from_score`, by false position on the untruncated score, which is smooth."""
+        first, last = self._untruncated(np.array([self.low, self.high]))
+        mass, z = families.between(first, last), z + self.shift
+        wanted = families.score_of(
+            special.ndtr(first) + mass * special.ndtr(z),
+            special.ndtr(-last) + mass * special.ndtr(-z),
+        ).clip(first, last)
+        grid = np.linspace(self.low, self.high, 257)
+        known = self._untruncated(grid)
+        for _ in range(_HALVINGS):  # more points where the score is steep, as near a limit of 0
+            steep = np.diff(known.clip(wanted.min() - 1, wanted.max() + 1)) > 0.1
+            inner = grid[:-1][steep, None] + np.diff(grid)[steep, None] * np.arange(1, 8) / 8
+            order = np.argsort(grid := np.append(grid, inner))
+            grid, known = grid[order], np.append(known, self._untruncated(inner.ravel()))[order]
+        known = np.maximum.accumulate(known)
+        above = np.searchsorted(known, wanted).clip(1, grid.size - 1)
+        x, at = grid[[above - 1, above]], known[[above - 1, above]]
+        for _ in range(4):
+            part = ((wanted - at[0]) / np.maximum(at[1] - at[0], 1e-300)).clip(0, 1)
+            guess = x[0] + part * (x[1] - x[0])
+            score = self._untruncated(guess)
+            place = (score > wanted).astype(int), np.arange(z.size)
+            x[place], at[place] = guess, score
+        return np.asarray(guess)
 
 
-def _law(family: str) -> Any:
-    return (_LOCATION_SCALE | _POSITIVE)[family]
-
-
-def _call(method: Any, x: Floats, first: float | Floats, scale: float | Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        return np.asarray(method(x, first, scale=scale))
-
-
-def fit_margin(
-    x: Floats, low: float, high: float, weights: Floats | None = None, harmful: Tail | None = None
-) -> Margin:
-    """The truncated family with the lowest Akaike information criterion.
-
-    Families whose `harmful` tail is much thinner than a normal's do not compete.
-    """
-    if not (x.size and np.all((x >= low) & (x <= high))):
-        raise ValueError(f"a margin needs values, all between {low} and {high}")
-    if np.ptp(x) == 0:
-        return Margin("normal", float(x[0]), 0.0, low, high)
-    weights = np.ones_like(x) if weights is None else weights
-    families = [*_LOCATION_SCALE, *(_POSITIVE if low >= 0 and x.min() > 0 else ())]
-    banned = {"upper", "lower"} if harmful == "both" else {harmful}
-    fits = [
-        _fit(family, x, weights / weights.sum(), low, high)
-        for family in families
-        if _THIN_TAIL.get(family, "") not in banned
-    ]
-    # Every family has two parameters, so the criterion ranks them as the likelihood does.
-    return min(fits, key=lambda fit: fit[0])[1]
-
-
-def _fit(family: str, x: Floats, weights: Floats, low: float, high: float) -> tuple[float, Margin]:
-    """Maximum likelihood. The search runs over mean and spread, which are nearly orthogonal."""
-    law = _law(family)
-    mean = float(weights @ x)
-    sd = float(np.sqrt(weights @ (x - mean) ** 2))
-
-    def natural(point: Floats) -> tuple[Floats, Floats]:
-        spread = sd * np.exp(point[1])
-        if family in _LOCATION_SCALE:
-            return mean + sd * point[0], spread
-        centre = mean * np.exp(point[0] * sd / mean)
-        ratio = spread / mean
-        if family == "gamma":
-            return ratio**-2, centre * ratio**2
-        return (ratio if family == "lognormal" else 1 / ratio), centre
-
-    step = 1e-5
-    probes = np.array([[0, step, -step, 0, 0], [0, 0, 0, step, -step]])
-    ends = np.array([low, high])
-
-    def cost(point: Floats) -> tuple[float, Floats]:
-        first, scale = natural((point[:, None] + probes)[:, :, None])
-        mass = np.diff(_call(law.cdf, ends, first, scale))[:, 0]
-        density = np.maximum(_call(law.logpdf, x, first, scale), -1e6)
-        value = np.log(np.maximum(mass, 1e-12)) - density @ weights
-        return float(value[0]), (value[[1, 3]] - value[[2, 4]]) / (2 * step)
-
-    best = optimize.minimize(
-        cost, np.zeros(2), jac=True, method="L-BFGS-B", bounds=[(-3, 3), (-2, 2)], tol=1e-7
-    )
-    first, scale = natural(best.x)
-    return float(best.fun), Margin(family, float(first), float(scale), low, high)
+@lru_cache(maxsize=512)
+def _curve(margin: Margin) -> Floats:
+    if margin.family == CATEGORIES:
+        return curves.tabulate(np.zeros_like)
+    return curves.tabulate(margin._solve)

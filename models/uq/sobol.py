@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.uq.joint import JointModel, Model, as_inputs, on_scores
-from stopmargin.models.uq.streams import stream
+from stopmargin.models.uq.streams import any_seed, stream
 
 BATCHES = 32  # consecutive runs of rows; each is a balanced net, and their spread is the error
 
@@ -25,12 +25,20 @@ class SobolIndices:
     first_order_interval: Floats
     total_order_interval: Floats
     evaluations: int
+    second_order: Floats | None = None  # shape (d, d), with zeros on the diagonal
+    second_order_interval: Floats | None = None
 
 
 def sobol_indices(
-    g: Model, inputs: Sequence[Any] | JointModel, *, n: int = 2**14, seed: int | None = None
+    g: Model,
+    inputs: Sequence[Any] | JointModel,
+    *,
+    n: int = 2**14,
+    seed: int | None = None,
+    second_order: bool = False,
 ) -> SobolIndices:
     """First- and total-order indices from n (d + 2) evaluations of g; n is a power of two.
+    Those of the second order take n d more.
 
     The indices are defined for independent inputs: a joint model lends only its margins.
 
@@ -41,15 +49,22 @@ def sobol_indices(
     if n < BATCHES or n & (n - 1):
         raise ValueError(f"n is {n}: choose a power of two, at least {BATCHES}")
     model = as_inputs(inputs)
-    if isinstance(model, JointModel) and model.vine.pairs:
+    if isinstance(model, JointModel) and (model.vine.pairs or model.regression):
         warnings.warn("Sobol indices take the inputs as independent", stacklevel=2)
     f = on_scores(g, model.from_scores_independently, model.names)
-    seed = int(np.random.default_rng().integers(2**63)) if seed is None else seed
-    return combine(model.names, slice_sums(f, len(model.names), n, seed, range(BATCHES)), n)
+    sums = slice_sums(f, len(model.names), n, any_seed(seed), range(BATCHES), second_order)
+    return combine(model.names, sums, n)
 
 
-def slice_sums(f: Callable[[Floats], Floats], d: int, n: int, seed: int, batches: range) -> Floats:
-    """For each batch of the sample matrix, the 2 + 3 d means that the indices need."""
+def slice_sums(
+    f: Callable[[Floats], Floats],
+    d: int,
+    n: int,
+    seed: int,
+    batches: range,
+    second_order: bool = False,
+) -> Floats:
+    """For each batch of the sample matrix, the 2 + 3 d means that the indices need, and d² more."""
     rows = n // BATCHES
     sequence = stats.qmc.Sobol(2 * d, rng=stream(seed, "sobol"))
 
@@ -68,10 +83,13 @@ def slice_sums(f: Callable[[Floats], Floats], d: int, n: int, seed: int, batches
     sums = []
     for _ in batches:
         z = draw()
-        matrices = np.repeat(z[:d, None, :], d + 2, axis=1)  # A with each column of B, A, B
-        matrices[np.arange(d), np.arange(d)] = z[d:]
-        matrices[:, d + 1] = z[d:]
-        y = f(matrices.reshape(d, -1)).reshape(d + 2, rows) - centre
+        # A with each column of B; A; B; and then B with each column of A.
+        matrices, each = np.repeat(z[:d, None, :], d + 2 + d * second_order, axis=1), np.arange(d)
+        matrices[each, each] = z[d:]
+        matrices[:, d + 1 :] = z[d:, None]
+        if second_order:
+            matrices[each, d + 2 + each] = z[:d]
+        y = f(matrices.reshape(d, -1)).reshape(-1, rows) - centre
         if not np.isfinite(y).all():
             raise ValueError("the model returned an infinite value, so it has no variance to share")
         change = y[:d] - y[d]
@@ -82,6 +100,7 @@ def slice_sums(f: Callable[[Floats], Floats], d: int, n: int, seed: int, batches
                 *change.mean(axis=1),
                 *(y[d + 1] * change).mean(axis=1),
                 *(change**2).mean(axis=1),
+                *(change @ (y[d + 2 :] - y[d + 1]).T / rows).ravel(),
             ]
         )
     return np.array(sums)
@@ -89,12 +108,15 @@ def slice_sums(f: Callable[[Floats], Floats], d: int, n: int, seed: int, batches
 
 def combine(names: tuple[str, ...], sums: Floats, n: int) -> SobolIndices:
     """The indices from all batches, with jackknife intervals."""
+    d = len(names)
 
     def indices(means: Floats) -> Floats:
         variance = means[1] - means[0] ** 2
-        change, product, square = means[2:].reshape(3, -1)
+        change, product, square, *pairs = means[2:].reshape(-1, d)
+        # Swapping one column of A and another of B leaves only their interaction in common.
+        both = (np.array(pairs) + np.transpose(pairs)) / 2 * (1 - np.eye(d)) if pairs else ()
         with np.errstate(all="ignore"):
-            return np.asarray(np.stack([product - means[0] * change, square / 2]) / variance)
+            return np.asarray(np.stack([product - means[0] * change, square / 2, *both]) / variance)
 
     if not sums[:, 1].any():
         raise ValueError("the model's output is constant, so it has no variance to share")
@@ -102,5 +124,7 @@ def combine(names: tuple[str, ...], sums: Floats, n: int) -> SobolIndices:
     without = np.array([indices((sums.sum(axis=0) - batch) / (BATCHES - 1)) for batch in sums])
     half = stats.t.ppf(0.975, BATCHES - 1) * np.sqrt((BATCHES - 1) * without.var(axis=0))
     half = np.nan_to_num(half, nan=1.0)  # all the variance lies in one batch
-    first, total = np.stack([estimate - half, estimate + half], axis=-1)
-    return SobolIndices(names, estimate[0], estimate[1], first, total, n * (len(names) + 2))
+    ends = np.stack([estimate - half, estimate + half], axis=-1)
+    second = (estimate[2:], ends[2:]) if len(estimate) > 2 else (None, None)
+    spent = n * (d + len(estimate))
+    return SobolIndices(names, estimate[0], estimate[1], ends[0], ends[1], spent, *second)

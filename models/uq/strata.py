@@ -1,6 +1,7 @@
 """Total probability over weighted strata, most of which do not matter."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,16 +24,16 @@ class Pilot:
 @dataclass(frozen=True)
 class Survey:
     pilots: tuple[Pilot | None, ...]  # None: the stratum's whole weight is negligible
-    lower_tail: Distribution  # of the output, over all strata
+    lower_tail: Distribution | None  # of the output, over all strata
 
 
 def survey(
     weights: Sequence[float],
     explore: Callable[[int], Iterator[Level]],
-    output: Callable[[int, Floats], Floats],
     tolerance: float,
     floor: float,
-    tail: float,
+    output: Callable[[int, Floats], Floats] | None = None,
+    tail: float = math.inf,
 ) -> Survey:
     """One pilot a stratum, always deepening the one with the most weight unresolved.
 
@@ -63,7 +64,7 @@ def survey(
             ].mean(axis=1)
             pilots[i] = Pilot(block, level.ladder, tuple(centre.tolist()))
             settled[i], parts[i] = level.is_last, weights[i] * block.probability
-        if -unresolved > tail:
+        if output and -unresolved > tail:
             if seen[i]:  # this level stands in for the last one's samples within its bound
                 g, outputs, mass = seen[i][-1]
                 outside = g > level.ladder[-1].bound
@@ -72,6 +73,8 @@ def survey(
                 (level.values, output(i, level.scores), weights[i] * block.reach / block.size)
             )
         heapq.heappush(queue, (-weights[i] * block.reach * subset.LEVEL_PROBABILITY, i))
+    if not output:
+        return Survey(tuple(pilots), None)
     values = np.concatenate([outputs for levels in seen for _, outputs, _ in levels])
     masses = np.concatenate([np.full(g.size, mass) for levels in seen for g, _, mass in levels])
     return Survey(tuple(pilots), Distribution.of(values, masses))

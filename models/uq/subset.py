@@ -7,6 +7,7 @@ does not shrink; on a fixed ladder a block is unbiased, however small.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -115,21 +116,24 @@ def explore(
         level = _descend(g, level, rung, sampler, rng, tune=True)
 
 
-def run_block(
+def levels(
     g: LimitState,
     dimension: int,
     size: int,
     ladder: Sequence[Rung],
     rng: np.random.Generator,
     sampler: Sampler,
-) -> Level:
-    """The last level that the block reaches. With no ladder this is crude Monte Carlo."""
-    level = _first_level(g, dimension, size, rng)
+) -> Iterator[Level]:
+    """Those of one block, as far as it reaches. With no ladder this is crude Monte Carlo."""
+    yield (level := _first_level(g, dimension, size, rng))
     for rung in ladder:
         if not (level.values <= rung.bound).any():
-            break
-        level = _descend(g, level, rung, sampler, rng, tune=False)
-    return level
+            return
+        yield (level := _descend(g, level, rung, sampler, rng, tune=False))
+
+
+def last(climb: Iterator[Level]) -> Level:
+    return deque(climb, maxlen=1)[0]
 
 
 @dataclass(frozen=True)

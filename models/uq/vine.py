@@ -4,11 +4,13 @@ pyvinecopulib's own inverse Rosenblatt transform clips at 1e-10, which bends exa
 that a rare event lives in, and is several times slower than the physics that it feeds.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from stopmargin.models.jit import kernel
 from stopmargin.models.plain import Floats, Ints
@@ -28,6 +30,52 @@ class Pair:
     family: str
     rotation: int
     parameters: tuple[float, ...]
+    # Other families with the same Kendall's tau, and the Akaike weight of each.
+    rivals: tuple[tuple[float, str, int, tuple[float, ...]], ...] = ()
+
+    @classmethod
+    def of(cls, first: int, second: int, given: Sequence[int], copula: Any) -> "Pair":
+        """From a pyvinecopulib `Bicop`."""
+        parameters = tuple(float(p) for p in np.ravel(copula.parameters))
+        family, rotation = copula.family.name, int(copula.rotation)
+        return cls(first, second, tuple(given), family, rotation, parameters)
+
+    def rival_at(self, u: float) -> "Pair":
+        """Itself where u passes the weights of all its rivals."""
+        for weight, family, rotation, parameters in self.rivals:
+            if (u := u - weight) < 0:
+                return Pair(self.first, self.second, self.given, family, rotation, parameters)
+        return self
+
+    def signs(self, of_first: bool) -> tuple[int, int]:
+        """A rotation mirrors one or both scores, and so does a negative Frank parameter."""
+        first = -1 if self.rotation in (90, 180) else 1
+        second = -1 if self.rotation in (180, 270) else 1
+        if self.family == "frank" and self.parameters[0] < 0:
+            second = -1
+        return (first, second) if of_first else (second, first)
+
+    def conditional(self, own: Floats, other: Floats, of_first: bool, inverse: bool) -> Floats:
+        """The score of one of the two given the other's, or the inverse of that."""
+        if self.family == "indep":
+            return own
+        step = (copulas.FAMILIES.index(self.family), inverse, 0, 1, *self.signs(of_first), 0, 0)
+        scores = np.stack([own, other])
+        _run(np.array([step]), *_constants((self,)), np.array([2, 1]), scores)
+        return np.asarray(scores[0])
+
+
+@lru_cache(maxsize=64)
+def _constants(pairs: tuple[Pair, ...]) -> tuple[Floats, Floats]:
+    """The parameters of each pair, and the curves of each Student pair."""
+    students = [p for p in pairs if p.family == "student"]
+    maps = np.zeros((max(len(students), 1), 4, curves.PIECES, 4))
+    for i, pair in enumerate(students):
+        maps[i] = copulas.student_curves(pair.parameters[1])
+    parameters = np.array([(*p.parameters, 0.0)[:2] for p in pairs])
+    franks = [p.family == "frank" for p in pairs]
+    parameters[franks] = np.abs(parameters[franks])
+    return parameters, maps
 
 
 @dataclass(frozen=True)
@@ -42,6 +90,20 @@ class Vine:
     @cached_property
     def _program(self) -> "_Program":
         return _Program(self.pairs)
+
+    def among(self, places: Sequence[int]) -> "Vine":
+        """With each input at its place among more of them."""
+        return Vine(
+            tuple(
+                replace(
+                    p,
+                    first=places[p.first],
+                    second=places[p.second],
+                    given=tuple(places[i] for i in p.given),
+                )
+                for p in self.pairs
+            )
+        )
 
     def correlate(self, z: Floats) -> Floats:
         """The inverse Rosenblatt transform, from independent to dependent scores, shape (d, n)."""
@@ -63,7 +125,29 @@ def fit_vine(u: Floats) -> Vine:
         selection_criterion="mbicv",
         select_trunc_lvl=True,
     )
-    return from_vinecop(pyvinecopulib.Vinecop.from_data(np.asfortranarray(u.T), controls=controls))
+    vine = from_vinecop(pyvinecopulib.Vinecop.from_data(np.asfortranarray(u.T), controls=controls))
+    return Vine(tuple(pair if pair.given else _with_rivals(pair, u) for pair in vine.pairs))
+
+
+def _with_rivals(pair: Pair, u: Floats) -> Pair:
+    """Families that the bulk cannot tell apart differ most in the tails."""
+    from pyvinecopulib import Bicop, BicopFamily
+
+    data = np.asfortranarray(u[[pair.first, pair.second]].T)
+    own = Bicop(
+        getattr(BicopFamily, pair.family), pair.rotation, np.array(pair.parameters)[:, None]
+    )
+    turns = (0, 180) if own.tau > 0 else (90, 270)
+    kinds = [("gaussian", 0), ("frank", 0), *((f, r) for f in ("clayton", "gumbel") for r in turns)]
+    found, scores = [], [own.loglik(data) - own.npars]
+    for family, rotation in kinds if abs(own.tau) < 0.85 else ():
+        if (family, rotation) != (pair.family, pair.rotation):
+            other = Bicop(getattr(BicopFamily, family), rotation)
+            other.parameters = other.tau_to_parameters(own.tau)
+            found.append((family, rotation, Pair.of(0, 1, (), other).parameters))
+            scores.append(other.loglik(data) - 1)
+    weights = zip(special.softmax(scores)[1:].tolist(), found, strict=True)
+    return replace(pair, rivals=tuple((w, *rival) for w, rival in weights if w > 0.02))
 
 
 def from_vinecop(fitted: Any) -> Vine:
@@ -75,16 +159,8 @@ def from_vinecop(fitted: Any) -> Vine:
         for tree in trees:
             copula = fitted.get_pair_copula(tree, edge)
             if copula.family.name != "indep":
-                pairs.append(
-                    Pair(
-                        first=int(fitted.order[edge]) - 1,
-                        second=partners[tree],
-                        given=tuple(partners[:tree]),
-                        family=copula.family.name,
-                        rotation=int(copula.rotation),
-                        parameters=tuple(float(p) for p in np.ravel(copula.parameters)),
-                    )
-                )
+                first = int(fitted.order[edge]) - 1
+                pairs.append(Pair.of(first, partners[tree], partners[:tree], copula))
     return Vine(tuple(pairs))
 
 
@@ -102,13 +178,7 @@ class _Program:
         self._row_of: dict[tuple[int, Pair | None], int] = {}
         students = [p for p in pairs if p.family == "student"]
         self._map_of = {p: i for i, p in enumerate(students)}
-        self._maps = np.zeros((max(len(students), 1), 4, curves.PIECES, 4))
-        for pair, i in self._map_of.items():
-            self._maps[i] = copulas.student_curves(pair.parameters[1])
-        self._parameters = np.array([(*p.parameters, 0.0)[:2] for p in pairs])
-        self._parameters[[p.family == "frank" for p in pairs], 0] = [
-            abs(p.parameters[0]) for p in pairs if p.family == "frank"
-        ]
+        self._parameters, self._maps = _constants(pairs)
         drawn = dict.fromkeys(p.first for p in pairs)
         for variable in drawn:
             row = variable
@@ -136,13 +206,7 @@ class _Program:
         return self._row_of[variable, top]
 
     def _step(self, pair: Pair, own: int, other: int, inverse: bool) -> int:
-        # A rotation mirrors one or both scores, and so does a negative Frank parameter.
-        first = -1 if pair.rotation in (90, 180) else 1
-        second = -1 if pair.rotation in (180, 270) else 1
-        if pair.family == "frank" and pair.parameters[0] < 0:
-            second = -1
-        signs = (first, second) if inverse else (second, first)
-        family = copulas.FAMILIES.index(pair.family)
+        family, signs = copulas.FAMILIES.index(pair.family), pair.signs(of_first=inverse)
         where = (self._pairs.index(pair), self._map_of.get(pair, 0))
         self._steps.append((family, inverse, own, other, *signs, *where))
         return self._inputs + len(self._steps) - 1

@@ -1,7 +1,7 @@
 """A listing as one page of JSON, or as CSV that runs through all pages."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -16,12 +16,13 @@ from stopmargin.services.api.shapes import PageOf
 
 Pager = Callable[[sa.Connection, int | None, int], Page]  # from a cursor and a limit
 _EXPORT_PAGE = 1000
+CSV_TOO: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
 
 def listing_of(item: type) -> dict[str, Any]:
     """How a route with such an answer is documented."""
     page: Any = PageOf
-    return {"response_model": page[item], "responses": {200: {"content": {"text/csv": {}}}}}
+    return {"response_model": page[item], "responses": CSV_TOO}
 
 
 def as_json(content: object, status: int = 200, **headers: str) -> Response:
@@ -44,7 +45,11 @@ def listing(
     rows: Iterator[Document] = map(views.flat, every(page_at, cursor))
     first = list(itertools.islice(rows, _EXPORT_PAGE))  # an early fault still gets its status
     names = keys or list(dict.fromkeys(itertools.chain(*first))) or ["operator"]
-    lines = output.csv_lines(names, itertools.chain(first, rows))
+    return as_csv(name, names, itertools.chain(first, rows))
+
+
+def as_csv(name: str, keys: Sequence[str], rows: Iterable[output.Document]) -> Response:
+    lines = output.csv_lines(keys, rows)
     chunks = iter(lambda: "".join(itertools.islice(lines, _EXPORT_PAGE)), "")
     attachment = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     return StreamingResponse(chunks, media_type="text/csv", headers=attachment)

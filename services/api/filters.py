@@ -19,11 +19,14 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class Paged(Strict):
+class Formed(Strict):
+    format: Literal["json", "csv"] = Field("json", description="CSV holds all pages.")
+
+
+class Paged(Formed):
     operator: Name | None = None
     limit: int = Field(100, ge=1, le=1000)
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$", description="A page's `next`.")
-    format: Literal["json", "csv"] = Field("json", description="CSV holds all pages.")
 
 
 class Placed(Paged):

@@ -16,6 +16,7 @@ from stopmargin.services.api import (
     flight_routes,
     risk_routes,
     run_routes,
+    study_routes,
     system_routes,
 )
 from stopmargin.services.api.gate import ROOT, Gate
@@ -44,7 +45,14 @@ def create_app(settings: Settings, database_url: str) -> FastAPI:
     )
     app.add_middleware(Gate, app.state.engine, seconds)
     errors.install(app)
-    for routes in (risk_routes, flight_routes, file_routes, run_routes, system_routes):
+    for routes in (
+        risk_routes,
+        study_routes,
+        flight_routes,
+        file_routes,
+        run_routes,
+        system_routes,
+    ):
         app.include_router(routes.router, prefix=ROOT)
     return app
 

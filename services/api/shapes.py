@@ -1,6 +1,6 @@
 """The answers, for the OpenAPI document. The manual describes the keys that are not named here."""
 
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
@@ -125,6 +125,27 @@ class Run(_Open):
     requested_at: str
     finished_at: str | None
     problem: str | None
+
+
+class Study(_Open):
+    id: int
+    run: int
+    operator: str
+    question: dict[str, Any]
+    state: Literal["running", "complete"]
+    parts: int
+    finished: int
+    failed: int
+    requested_at: str
+
+
+class Answer(_Subject):
+    status: Literal["ok", "failed"]
+    notes: list[str]
+
+
+class Answered(Study):
+    items: list[Answer]
 
 
 class IdentifiedRead(_Open):

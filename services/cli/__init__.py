@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from stopmargin.models.errors import InputError, ServerError
-from stopmargin.services.cli import analysis, operation
+from stopmargin.services.cli import analysis, operation, studies
 
 app = typer.Typer(
     help="Runway overrun probability from flight recorder data.",
@@ -21,6 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(analysis.app)
+app.add_typer(studies.app)
 app.add_typer(operation.app)
 
 

@@ -5,45 +5,15 @@ import pytest
 from pydantic import ValidationError
 
 from stopmargin.models import plain
-from stopmargin.models.flight.runways import RunwayEnd
-from stopmargin.models.physics.aircraft import load_aircraft
 from stopmargin.models.risk import totals
 from stopmargin.models.risk.assumptions import Assumptions
-from stopmargin.models.risk.fitting import GroupModel, fit_group
-from stopmargin.models.risk.incident import Sample, Setting
-from stopmargin.models.risk.incidents import INCIDENTS
-from stopmargin.models.risk.planning import next_round
+from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.results import Result
-from stopmargin.models.risk.work import Options, perform
+from stopmargin.models.risk.work import Options
+from support.fleets import estimate, fitted
 
 pytestmark = pytest.mark.xdist_group("overrun")
-OVERRUN = INCIDENTS["overrun"]
 ALL_DRY = {f"reported_{c}": 0 for c in ("wet", "code_4", "code_3", "code_2", "code_1")}
-
-
-def fitted(length=2100, landings=200, tailwind=0.0, heavier=0.0, **assumptions):
-    rng, runway = np.random.default_rng(0), RunwayEnd("X", "09", 0, 0, 90, length, 0, 45, 0, 0)
-    wind, mass = rng.normal(3 - tailwind, 2.5, landings), rng.normal(57e3 + heavier, 2e3, landings)
-    known = {
-        "touchdown_distance_m": 420 * rng.lognormal(0, 0.2, landings),
-        "touchdown_ground_speed_mps": rng.normal(68, 2, landings) * np.sqrt(mass / 60e3) - wind,
-        "headwind_mps": wind,
-        "air_density_kg_m3": rng.normal(1.22, 0.03, landings),
-        "mass_kg": mass,
-        "brake_delay_s": 3 * rng.lognormal(0, 0.3, landings),
-        "braking_deceleration_mps2": 2.1 * rng.lognormal(0, 0.12, landings),
-    }
-    sample = Sample(runway, dict.fromkeys(OVERRUN.measurements, np.full(landings, np.nan)) | known)
-    setting = Setting(load_aircraft("A320"), runway, Assumptions(**assumptions))
-    return fit_group(OVERRUN, setting, sample, [], rng)
-
-
-def estimate(model, target_cov=0.15, name="09"):
-    outcomes, options = [], Options(target_cov=target_cov)
-    while units := next_round(model, outcomes, options):
-        outcomes += [perform(unit, model, name, options) for unit in units]
-    blank = Result("overrun", "op", "fleet", "X", name, model.landings, "ok")
-    return totals.finish(blank, model, outcomes, options)
 
 
 @pytest.fixture(scope="module")

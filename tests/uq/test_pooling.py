@@ -1,38 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
 
-from stopmargin.models.uq.margins import Margin, fit_margin
-from stopmargin.models.uq.pooling import Prior, pool_margin, pool_vine
+from stopmargin.models.uq.pooling import Prior, pool_categories, pool_margin, pool_vine
 
 PRIOR = Prior(0, 1, 0.5, 1, -30, 30, "upper")
-
-
-@pytest.mark.parametrize(
-    ("family", "law"),
-    [
-        ("normal", stats.norm(50, 9)),
-        ("logistic", stats.logistic(50, 3)),
-        ("lognormal", stats.lognorm(0.6, scale=4)),
-        ("gamma", stats.gamma(2, scale=3)),
-    ],
-)
-def test_the_family_and_its_tail_are_recovered(family, law):
-    margin = fit_margin(law.rvs(8000, random_state=1), 0, 1000)
-    assert margin.family == family
-    assert margin.from_score(np.array([4.0])) == pytest.approx(law.isf(stats.norm.sf(4)), rel=0.05)
-
-
-def test_truncation_is_part_of_the_fit():
-    law = stats.truncnorm(-0.5, 1.5, 10, 4)
-    margin = fit_margin(law.rvs(20_000, random_state=0), 8, 16)
-    z = np.array([-8, -1, 0, 1, 8.0])
-    assert margin.from_score(z) == pytest.approx(law.ppf(stats.norm.cdf(z)), abs=0.06)
-
-
-def test_reversed_limits_are_refused():
-    with pytest.raises(ValueError, match="reversed"):
-        Margin("normal", 0, 1, 2, 1)
 
 
 def test_one_value_borrows_and_many_stand_alone():
@@ -49,8 +20,8 @@ def test_one_value_borrows_and_many_stand_alone():
 
 def test_without_values_the_prior_stands():
     margin, evidence = pool_margin(np.full(3, np.nan), [], PRIOR)
-    assert (margin.first, evidence.prior_share) == (0, 1)
-    assert margin.scale > np.sqrt(1 + 0.5**2 + 1)
+    assert (margin.parameters[0], evidence.prior_share) == (0, 1)
+    assert margin.parameters[1] > np.sqrt(1 + 0.5**2 + 1)
 
 
 def test_a_difference_between_groups_is_no_dependence():
@@ -58,3 +29,37 @@ def test_a_difference_between_groups_is_no_dependence():
     groups = [rng.normal(mean, 1, (2, 100)) for mean in (0, 5, 10)]
     vine, rows = pool_vine(groups[0], groups[1:], rng)
     assert (vine.pairs, rows) == ((), 300)
+
+
+def test_a_spread_is_borrowed_as_far_as_the_relatives_agree_on_theirs():
+    rng = np.random.default_rng(0)
+    own = rng.normal(0, 1, 6)
+    alike, unlike = (
+        pool_margin(own, [rng.normal(0, sd, 200) for sd in sds], PRIOR)[1]
+        for sds in ([1] * 12, [0.3, 1, 3] * 4)
+    )
+    assert alike.spread_dof > 3 * unlike.spread_dof
+
+
+def test_a_shape_is_borrowed_only_from_relatives_that_have_it():
+    rng = np.random.default_rng(0)
+    own = rng.normal(0, 1, 200)
+    alike, unlike = (
+        pool_margin(own, [other], PRIOR)[1].shape_values
+        for other in (rng.normal(0, 1, 900), rng.exponential(1, 900))
+    )
+    assert (alike, unlike) == pytest.approx((350, 210))
+
+
+def test_delays_from_a_1_hz_clock_keep_their_tail():
+    true = np.random.default_rng(0).lognormal(np.log(2), 0.35, 2000)
+    prior = Prior(1.5, 0.35, 0.1, 0.6, 0, 20, "upper", logarithmic=True)
+    margin, _ = pool_margin(true.round(), [], prior)
+    assert margin.from_score(np.array([0.0, 3.0])) == pytest.approx(2 * np.exp([0, 1.05]), rel=0.1)
+
+
+def test_settings_are_found_through_their_noise_and_borrow_their_shares():
+    fleet = np.repeat([29.9, 30.0, 30.2, 40.1], [10, 10, 10, 70])
+    margin = pool_categories(np.array([30.1, np.nan]), [fleet], tolerance=2)
+    assert margin.parameters == pytest.approx((30.0, 40.1, 0.37, 0.63), abs=0.01)
+    assert pool_categories(np.array([30.0, 30.4]), [], tolerance=2) is None

@@ -109,7 +109,7 @@ def test_fit_recovers_dependence_and_survives_storage():
     truth = pair("clayton", 180, [2.0])
     rng = np.random.default_rng(0)
     u = special.ndtr(truth.correlate(rng.standard_normal((3, 1500))))
-    model = JointModel(("a", "b", "c"), (Margin("normal", 0, 1, -20, 20),) * 3, fit_vine(u))
+    model = JointModel(("a", "b", "c"), (Margin("normal", (0, 1), -20, 20),) * 3, fit_vine(u))
     x = plain.load(JointModel, plain.dump(model)).from_scores(rng.standard_normal((3, 5000)))
     assert stats.kendalltau(x[0], x[1]).statistic == pytest.approx(0.5, abs=0.04)
     assert stats.kendalltau(x[0], x[2]).statistic == pytest.approx(0.0, abs=0.04)

@@ -1,0 +1,119 @@
+"""How a group's figure came about, as its result shows it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stopmargin.models import plain
+from stopmargin.models.physics.identification import NAMES
+from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.incident import MODEL_ERROR
+from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.planning import terms_of
+from stopmargin.models.risk.work import SOBOL_ROWS, Outcome
+from stopmargin.models.uq import sobol, subset
+from stopmargin.models.uq.backtest import Backtest
+
+UNTESTED = "too few landings"
+
+
+def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    names = model.inputs.names
+    sums = np.array([row for o in outcomes for row in o.sobol_sums])
+    indices = sobol.combine(names, sums, SOBOL_ROWS)
+    scenarios = [
+        {
+            **scenario.labels,
+            "weight": scenario.weight,
+            "probability": term.pooled.probability,
+            "cov": math.sqrt(term.pooled.variance) / term.pooled.probability,
+            "beta_posterior": subset.beta_posterior(term.blocks),
+        }
+        for scenario, term in zip(model.scenarios.terms, terms_of(model, outcomes), strict=True)
+        if term.pooled.probability > 0
+    ]
+    return {
+        "aircraft": model.setting.aircraft.designator,
+        "landing_distance_available_m": round(model.setting.runway.landing_distance_m, 1),
+        "rests_on": _rests_on(model, dict(zip(names, indices.total_order.tolist(), strict=True))),
+        "backtest": backtest_details(model.checked),
+        "calibration": _calibration(model),
+        "identified": _identified(model),
+        "correction": _correction(model),
+        "inputs": {name: _input(model, name) for name in names},
+        "sobol_indices": {
+            name: {
+                "first_order": float(indices.first_order[i]),
+                "first_order_interval": indices.first_order_interval[i].tolist(),
+                "total_order": float(indices.total_order[i]),
+                "total_order_interval": indices.total_order_interval[i].tolist(),
+            }
+            for i, name in enumerate(names)
+        },
+        "scenarios": scenarios,
+        "assumptions": plain.dump(model.setting.assumptions),
+    }
+
+
+def backtest_details(checked: Backtest | None) -> dict[str, Any]:
+    blank = dict.fromkeys(Backtest.__dataclass_fields__) | {"verdict": UNTESTED, "quantiles": []}
+    return plain.dump(checked) if checked else blank
+
+
+def _input(model: GroupModel, name: str) -> dict[str, Any]:
+    margin, e = model.inputs.margin(name), model.evidence.get(name)
+    rests_on = {"assumption": 1.0}
+    if e:
+        rests_on = {"runway": e.own_share, "fleet": e.borrowed_share, "prior": e.prior_share}
+    elif name == MODEL_ERROR or name in incident_named(model.incident).categories:
+        rests_on = {"fleet": 1.0}
+    return {
+        "family": margin.family,
+        "median": float(margin.from_score(np.zeros(1))[0]),
+        "measured": e.values if e else None,
+        "rests_on": {source: round(share, 3) for source, share in rests_on.items()},
+        "tail_p_value": e.tail_p_value if e else None,
+    }
+
+
+def _rests_on(model: GroupModel, importance: dict[str, float]) -> dict[str, float]:
+    """Of the means and spreads of the inputs that recordings can give, each by its Sobol index."""
+    shares = [
+        np.add((e.own_share, e.borrowed_share, e.prior_share), e.spread_shares) / 2
+        for e in model.evidence.values()
+    ]
+    weights = [importance[name] + 1e-9 for name in model.evidence]
+    mean = np.average(shares, axis=0, weights=weights).round(3).tolist()
+    return dict(zip(("runway", "fleet", "prior"), mean, strict=True))
+
+
+def _calibration(model: GroupModel) -> dict[str, Any] | None:
+    if model.calibration is None:
+        return None
+    shifts = zip(model.evidence, model.calibration.shifts, strict=True)
+    shown: dict[str, Any] = plain.dump(model.calibration)
+    return shown | {"shifts": {name: round(shift, 3) for name, shift in shifts}}
+
+
+def _identified(model: GroupModel) -> dict[str, Any]:
+    found, shown = model.identified, dict[str, Any](roll_outs=model.identified.roll_outs)
+    for i, name in enumerate(NAMES):
+        value, variance = getattr(model.setting.aircraft, name), found.covariance[i][i]
+        prior = value / found.factors[i]
+        half = 1.96 * math.sqrt(variance) * prior
+        shown[name] = {
+            "prior": prior,
+            "value": value,
+            "interval": [max(value - half, 0.0), value + half],
+            "from_data": round(1 - variance / found.prior_sd[i] ** 2, 3) if value else 0.0,
+        }
+    return shown
+
+
+def _correction(model: GroupModel) -> dict[str, Any] | None:
+    if (c := model.correction) is None:
+        return None
+    factors = list(c.regression.predictors)
+    return {"landings": c.landings, "mean": c.mean, "sd": c.sd, "factors": factors}

@@ -1,0 +1,152 @@
+"""From the inputs of the overrun model to roll-outs: the one flown, and the one planned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stopmargin.models.physics.friction import DRY, Friction, friction_curve, mean_grip
+from stopmargin.models.physics.rollout import (
+    CONTROLLED_MPS,
+    NEVER,
+    TAXI_MPS,
+    Landings,
+    Rollouts,
+    Situation,
+    roll_out,
+)
+from stopmargin.models.plain import Floats
+from stopmargin.models.risk import overrun_inputs
+from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S, AUTOBRAKE_MPS2
+from stopmargin.models.risk.incident import MODEL_ERROR, Columns, Setting
+from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
+
+REVERSER, NO_REVERSE = "a reverser", "reverse unused"
+SPOILERS, BRAKES = "spoilers", "half the brakes"
+
+
+@dataclass(frozen=True)
+class Rolling:
+    setting: Setting
+    facts: Mapping[str, float]
+
+    def _friction(self, code: int) -> Friction:
+        return friction_curve(
+            code, self.setting.aircraft, self.setting.assumptions.dry_friction.value
+        )
+
+    def _situation(self, code: int, full_braking_below_mps: float) -> Situation:
+        runway, reserve = self.setting.runway, self.setting.assumptions.end_reserve_m.value
+        return Situation(
+            self.setting.aircraft,
+            self._friction(code),
+            runway.landing_distance_m - reserve,
+            full_braking_below_mps,
+            runway.slope or 0.0,
+        )
+
+    def _density(self, x: Columns) -> Floats:
+        return x["density_ratio"] * overrun_inputs.standard_density(self.setting.runway.elevation_m)
+
+    def _ground_speed(self, x: Columns) -> Floats:
+        aircraft = self.setting.aircraft
+        # Where mass is not recorded, its effect on the speed is already in the speed's scatter.
+        mass = x["mass_kg"] if self.facts["mass_recorded"] else aircraft.typical_mass_kg
+        airspeed = aircraft.speed_per_root_mass * np.sqrt(mass) + x["speed_excess_mps"]
+        return airspeed * np.sqrt(SEA_LEVEL_DENSITY / self._density(x)) - x["headwind_mps"]
+
+    def error_scale(self, x: Columns) -> Floats:
+        """About the length of the roll to 80 kt, of which the model's error is a share."""
+        speed = self._ground_speed(x)
+        braked = (speed**2 - CONTROLLED_MPS**2) / (
+            2 * np.maximum(x["braking_deceleration_mps2"], 0.3)
+        )
+        # A crew that is slow to brake is alarmed in the end.
+        longest = 0.75 * (self.setting.runway.landing_distance_m - x["touchdown_distance_m"])
+        return np.asarray(np.minimum(speed * x["brake_delay_s"] + braked, longest).clip(150))
+
+    def error_m(self, x: Columns) -> Floats | float:
+        return x[MODEL_ERROR] * self.error_scale(x) if MODEL_ERROR in x else 0.0
+
+    def to_80kt(self, x: Columns, failure: str = "none") -> Floats:
+        """On a dry runway."""
+        uncorrected = {name: values for name, values in x.items() if name != MODEL_ERROR}
+        return self.roll(uncorrected, DRY, DRY, failure).distance_to_80kt_m + self.error_m(x)
+
+    def roll(self, x: Columns, told: int, true: int, failure: str = "none") -> Rollouts:
+        """The model's error moves the whole roll-out, so that the crew still reacts to it."""
+        aircraft, changes = self.setting.aircraft, self.setting.changes
+        reverse = aircraft.reversers > 0 and (
+            NO_REVERSE not in failure or changes.reverse == "full"
+        )
+        share: Floats | float = float(changes.reverse == "full")
+        if reverse and not changes.reverse:
+            # Thrust grows as the square of the fan speed, and is about nil at idle.
+            n1, idle = x["reverse_n1_percent"] / 100, aircraft.idle_n1
+            share = np.clip((n1**2 - idle**2) / (aircraft.full_reverse_n1**2 - idle**2), 0, 1)
+        share = share * (1 - (REVERSER in failure) / max(aircraft.reversers, 1))
+        delay, habit = x["brake_delay_s"], x["braking_deceleration_mps2"]
+        if changes.autobrake:
+            delay = np.minimum(delay, AUTOBRAKE_DELAY_S)
+            habit = np.maximum(habit, AUTOBRAKE_MPS2[changes.autobrake])
+        reacting = self.setting.assumptions.crew == "reacting"
+        # A crew that is told of poor braking is alarmed sooner, in proportion.
+        expected = mean_grip(self._friction(told), CONTROLLED_MPS) / self._friction(DRY).ceiling
+        landings = Landings(
+            touchdown_distance_m=x["touchdown_distance_m"] + self.error_m(x),
+            ground_speed_mps=self._ground_speed(x),
+            headwind_mps=x["headwind_mps"],
+            air_density_kg_m3=self._density(x),
+            mass_kg=x["mass_kg"],
+            spoiler_delay_s=NEVER if SPOILERS in failure else x["spoiler_delay_s"],
+            reverser_delay_s=x["reverser_delay_s"] if reverse else NEVER,
+            reverse_share=share,
+            brake_delay_s=delay,
+            habit_deceleration_mps2=habit,
+            friction_factor=x["friction_factor"] * (0.5 if BRAKES in failure else 1.0),
+            alarm_deceleration_mps2=x["alarm_deceleration_mps2"] * expected if reacting else NEVER,
+            reaction_time_s=x["reaction_time_s"] if reacting else NEVER,
+        )
+        return roll_out(landings, self._situation(true, TAXI_MPS if reacting else CONTROLLED_MPS))
+
+    def required_distance(self, x: Columns, told: int) -> Floats:
+        """What the crew works out on the approach, after FAA AC 25-32, with their margin.
+
+        They cross the threshold 5 kt above V_REF, fly 7 s at 98 % of that speed, touch down at
+        96 %, and use everything promptly on the planning value of the reported surface.
+        """
+        aircraft, density = self.setting.aircraft, self._density(x)
+        airspeed = aircraft.speed_per_root_mass * np.sqrt(x["mass_kg"]) + 5 * KNOT
+        true_airspeed, wind = airspeed * np.sqrt(SEA_LEVEL_DENSITY / density), x["headwind_mps"]
+        planned = Landings(
+            touchdown_distance_m=7 * (0.98 * true_airspeed - wind),
+            ground_speed_mps=0.96 * true_airspeed - wind,
+            headwind_mps=wind,
+            air_density_kg_m3=density,
+            mass_kg=x["mass_kg"],
+            spoiler_delay_s=1.0,
+            reverser_delay_s=2.0 if aircraft.reversers else NEVER,
+            reverse_share=1.0,
+            brake_delay_s=NEVER,
+            habit_deceleration_mps2=0.0,
+            friction_factor=1.0,
+            alarm_deceleration_mps2=0.0,
+            reaction_time_s=1.0,
+        )
+        stop = roll_out(planned, replace(self._situation(told, 0.0), aim_m=0.0)).stop_m
+        margin = 1 + self.setting.assumptions.landing_distance_margin.value
+        return stop * margin * self.facts["required_distance_scale"]
+
+    def shortfall(self, x: Columns, told: int) -> Floats:
+        """Positive where the crew diverts."""
+        if not self.setting.assumptions.diversion:
+            return np.zeros_like(x["mass_kg"])
+        length = self.setting.runway.landing_distance_m
+        worst = {
+            "mass_kg": x["mass_kg"].max(keepdims=True),
+            "headwind_mps": x["headwind_mps"].min(keepdims=True),
+            "density_ratio": x["density_ratio"].min(keepdims=True),
+        }
+        if self.required_distance(worst, told)[0] < 0.95 * length:  # saves half the roll-outs
+            return np.zeros_like(x["mass_kg"])
+        return self.required_distance(x, told) - length

@@ -1,0 +1,24 @@
+"""Answers to questions about one fitted group, as JSON objects."""
+
+from typing import Any
+
+from stopmargin.models.risk import questions
+from stopmargin.models.risk.details import backtest_details
+from stopmargin.models.risk.fitting import check_group
+from stopmargin.models.risk.studies import drivers, risky_landings, what_if
+from stopmargin.models.risk.studies.subject import Subject
+
+
+def answer(subject: Subject, question: questions.Question) -> dict[str, Any]:
+    """Advice is asked for as one what-if for each measure."""
+    match question:
+        case questions.WhatIf():
+            return what_if.answer(subject, question)
+        case questions.Explain():
+            return drivers.answer(subject)
+        case questions.RiskyLandings():
+            return risky_landings.answer(subject, question.beyond_m)
+        case questions.Validate(share=share, seed=seed):
+            found = check_group(subject.incident, subject.fleet, subject.end, share, seed)
+            return backtest_details(found)
+    raise ValueError(f"{question.kind} is no question for one group")

@@ -1,0 +1,117 @@
+"""What drives a group's risk, and what its typical accident looks like."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stopmargin.models.plain import Floats
+from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.studies.subject import Subject
+from stopmargin.models.risk.work import FLOOR, Options
+from stopmargin.models.uq import sensitivity_measures, shapley_effects, sobol, strata, subset
+from stopmargin.models.uq.indices import Indices
+from stopmargin.models.uq.measures import reliability_indices
+from stopmargin.models.uq.streams import stream
+
+_ROWS, _SOBOL_ROWS, _SIZE, _RUNS, _ACCIDENTS = 2**15, 2**13, 1500, 8, 4000
+_LIKELY = 0.01  # of the risk: a rarer scenario does not shape the typical accident
+
+
+def answer(subject: Subject) -> dict[str, Any]:
+    model, seed = subject.model, subject.options.seed
+    names, d = model.inputs.names, len(model.inputs.names)
+    margins = subject.incident.margins(model.setting, model.learned, None)
+
+    def g(x: Floats) -> Floats:
+        return margins(dict(zip(names, x, strict=True))).physical
+
+    x = model.inputs.from_scores(stream(seed, "drivers").standard_normal((d, _ROWS)))
+    alone = model.limit_state(None, model.inputs.from_scores_independently, physical=True)
+    sums = sobol.slice_sums(alone, d, _SOBOL_ROWS, seed, range(sobol.BATCHES), second_order=True)
+    s = sobol.combine(names, sums, _SOBOL_ROWS)
+    assert s.second_order is not None and s.second_order_interval is not None
+    accidents, scenario, levels = _failures(model, subject.options)
+    by_level = [(p, reliability_indices(x, runs)) for p, runs in levels]
+    measures = {
+        "shapley": shapley_effects(g, model.inputs, n=2**13, seed=seed).effects,
+        "sobol_first_order": Indices(s.first_order, s.first_order_interval),
+        "sobol_total_order": Indices(s.total_order, s.total_order_interval),
+        **vars(sensitivity_measures(x, g(x))),
+        "reliability": by_level[-1][1] if by_level else None,
+    }
+    inputs = []
+    for i, name in enumerate(names):
+        row: dict[str, Any] = {"input": name}
+        row |= _spread("ordinary", x[i]) | _spread("accident", accidents[i])
+        for measure, indices in measures.items():
+            row |= _index(measure, indices, i)
+        row["reliability_by_level"] = [{"level": p} | _index("value", r, i) for p, r in by_level]
+        pairs = Indices(s.second_order[i], s.second_order_interval[i])
+        row["sobol_second_order"] = {
+            other: _index("value", pairs, j) for j, other in enumerate(names) if j != i
+        }
+        inputs.append(row)
+    inputs.sort(key=lambda row: -(row["reliability"] or row["shapley"]))
+    notes = [f"no accident is likelier than {FLOOR:g}, so none is typical"] * (scenario is None)
+    return {"inputs": inputs, "likeliest_scenario": scenario, "notes": notes}
+
+
+def _index(name: str, indices: Indices | None, i: int) -> dict[str, Any]:
+    if indices is None:
+        return {name: None, f"{name}_interval": None}
+    value, interval = indices.values[i].round(5), indices.interval[i].round(5)
+    return {name: float(value), f"{name}_interval": interval.tolist()}
+
+
+def _spread(name: str, values: Floats) -> dict[str, Any]:
+    """The median, and the middle 80 %."""
+    if not values.size:
+        return {name: None, f"{name}_interval": None}
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.9], method="nearest").round(4).tolist()
+    return {name: median, f"{name}_interval": [low, high]}
+
+
+def _failures(
+    model: GroupModel, options: Options
+) -> tuple[Floats, dict[str, Any] | None, list[tuple[float, list[Floats]]]]:
+    """Accidents from all scenarios by their parts; the likeliest scenario; and for each of its
+    levels, the probability and a sample from each run.
+    """
+    terms, d, seed = model.scenarios.terms, len(model.inputs.names), options.seed
+
+    def explore(i: int) -> Iterator[subset.Level]:
+        g = model.limit_state(terms[i].labels)
+        return subset.explore(g, d, _SIZE, stream(seed, "pilot", i), options.sampler)
+
+    pilots = strata.survey([t.weight for t in terms], explore, _LIKELY, FLOOR / 10).pilots
+    pairs = enumerate(zip(terms, pilots, strict=True))
+    rough = {i: t.weight * p.block.probability for i, (t, p) in pairs if p}
+    parts, samples, levels = {}, {}, {}
+    for i, part in rough.items():
+        if part < max(_LIKELY * sum(rough.values()), FLOOR / 10) or (pilot := pilots[i]) is None:
+            continue
+        g = model.limit_state(terms[i].labels)
+        runs = [
+            list(subset.levels(g, d, _SIZE, pilot.ladder, stream(seed, i, k), options.sampler))
+            for k in range(_RUNS)
+        ]
+        parts[i] = terms[i].weight * sum(run[-1].block.probability for run in runs) / _RUNS
+        failed = [run[-1].scores[:, run[-1].values <= 0] for run in runs]
+        samples[i] = np.hstack(failed)
+        deep = [run for run, f in zip(runs, failed, strict=True) if f.size]
+        levels[i] = [
+            (float(np.mean([level.block.reach for level in same])), [one.scores for one in same])
+            for same in list(zip(*deep, strict=True))[1:]
+        ] + [(parts[i] / terms[i].weight, [f for f in failed if f.size])]
+    if (total := sum(parts.values())) < FLOOR:
+        return np.empty((d, 0)), None, []
+    rng, top = stream(seed, "accidents"), max(parts, key=lambda i: parts[i])
+    drawn = [
+        rng.choice(samples[i], round(_ACCIDENTS * p / total), axis=1) for i, p in parts.items() if p
+    ]
+    physical = [
+        (p, [model.inputs.from_scores(z) for z in runs]) for p, runs in levels[top] if len(runs) > 2
+    ]
+    scenario = {**terms[top].labels, "share": round(parts[top] / total, 2)}
+    return model.inputs.from_scores(np.hstack(drawn)), scenario, physical

@@ -1,0 +1,121 @@
+"""Each recorded landing's probability of an output beyond a point, by regression on its inputs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from stopmargin.models.plain import Bools, Floats
+from stopmargin.models.risk.incident import Columns
+from stopmargin.models.risk.studies.subject import Subject
+from stopmargin.models.risk.work import FLOOR
+from stopmargin.models.uq import dvine_regression, failure_probability
+from stopmargin.models.uq.joint import JointModel
+from stopmargin.models.uq.margins import Margin
+from stopmargin.models.uq.regression import linear_exceedance, quantile_exceedance
+from stopmargin.models.uq.vine import MIN_ROWS
+
+RISKY = 1e-3
+_MOST_FITTED, _MOST_LISTED = 2000, 1000
+_LAST_STRETCH_M = 600.0
+_RECORDED = 0.9  # of the landings, for an input to be a factor
+
+
+def answer(subject: Subject, beyond_m: float | None) -> dict[str, Any]:
+    model, observed, output = subject.model, subject.observed, subject.incident.output
+    beyond = beyond_m or round(model.setting.runway.landing_distance_m - _LAST_STRETCH_M, -1)
+    y, names = observed[output], [name for name in model.inputs.names if name in observed]
+    found: dict[str, Any] = {
+        "beyond_m": beyond,
+        "observed_beyond": int((y > beyond).sum()),
+        "physics": _physics(subject, beyond),
+        "data_only": None,
+        "risky": None,
+        "brier_score": None,
+        "factors": [],
+        "ranked": [],
+    }
+    x = {name: observed[name] for name in names if np.isfinite(observed[name]).mean() >= _RECORDED}
+    rated = np.isfinite([*x.values(), y]).all(axis=0)
+    if rated.sum() < MIN_ROWS or np.unique(y[rated]).size < 10:
+        return found | {"notes": [f"a regression takes {MIN_ROWS} fully measured landings"]}
+    x, y = {name: values[rated] for name, values in x.items()}, y[rated]
+    first = {name: values[:_MOST_FITTED] for name, values in x.items()}
+    fitted = dvine_regression(first, y[:_MOST_FITTED])
+    chances = fitted.exceedance(x, beyond)
+    order = np.argsort(-chances, kind="stable")[:_MOST_LISTED]
+    table = np.array([x[name] for name in fitted.factors]).reshape(-1, y.size)
+    known = table[:, :_MOST_FITTED], y[:_MOST_FITTED]
+    linear = linear_exceedance(*known, table, beyond)
+    quantile = quantile_exceedance(*known, table[:, order], beyond)
+    brier = [float(np.mean((p - (y > beyond)) ** 2)) for p in (chances, linear)]
+    ids, risky = observed["id"][rated], chances > RISKY
+    shifts = [_shift(values, risky) for values in table]
+    notes = [f"{(~rated).sum():,} landings lack a measurement, and are not rated"] * (
+        not rated.all()
+    )
+    notes += [f"only the {_MOST_LISTED:,} riskiest are listed"] * (y.size > _MOST_LISTED)
+    if brier[0] > 1.5 * brier[1] and (y > beyond).any():
+        notes.append("the linear model tells better which landings did pass that point")
+    return found | {
+        "brier_score": {"dvine": brier[0], "linear": brier[1]},
+        "data_only": _estimate(subject, lambda x: beyond - x[0], fitted.joint_model),
+        "risky": int(risky.sum()),
+        "factors": [
+            {"input": name, "gain": round(gain, 1), "risky_shift_sd": shift}
+            for (name, gain), shift in zip(fitted.factors.items(), shifts, strict=True)
+        ],
+        "ranked": [
+            {
+                "landing": int(ids[i]),
+                "probability": max(float(chances[i]), FLOOR),
+                "linear": max(float(linear[i]), FLOOR),
+                "quantile_regression": None if np.isnan(quantile[k]) else float(quantile[k]),
+                output: float(y[i]),
+                **{name: round(float(x[name][i]), 4) for name in fitted.factors},
+            }
+            for k, i in enumerate(order)
+        ],
+        "notes": notes,
+    }
+
+
+def _shift(values: Floats, risky: Bools) -> float | None:
+    """How far the risky landings lie from the usual one."""
+    if not risky.any():
+        return None
+    return round(float((values[risky].mean() - values.mean()) / values.std()), 2)
+
+
+def _estimate(
+    subject: Subject, g: Callable[[Floats], Floats], inputs: JointModel
+) -> dict[str, Any]:
+    e = failure_probability(
+        g, inputs, seed=subject.options.seed, target_cov=0.1, max_evaluations=1_000_000
+    )
+    if e.status == "upper_bound" or e.probability < FLOOR:
+        bound = max(e.interval[1], FLOOR)
+        return {"status": "upper_bound", "probability": bound, "interval": [0.0, bound]}
+    return {"status": e.status, "probability": e.probability, "interval": list(e.interval)}
+
+
+def _physics(subject: Subject, beyond: float) -> dict[str, Any]:
+    """One more input, with a normal margin, deals each landing to one of the output's cases."""
+    model = subject.model
+    shares, cases = zip(*subject.incident.outputs(model.setting, model.learned), strict=True)
+    cuts, inputs = special.ndtri(np.cumsum(shares)[:-1]), model.inputs
+    dealt = JointModel(
+        ("case", *inputs.names),
+        (Margin("normal", (0.0, 1.0), -40.0, 40.0), *inputs.margins),
+        inputs.vine.among(range(1, len(inputs.names) + 1)),
+        inputs.regression,
+    )
+
+    def g(x: Floats) -> Floats:
+        columns: Columns = dict(zip(dealt.names, x, strict=True))
+        return np.asarray(
+            beyond - np.choose(np.searchsorted(cuts, x[0]), [f(columns) for f in cases])
+        )
+
+    return _estimate(subject, g, dealt)

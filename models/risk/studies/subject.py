@@ -1,0 +1,40 @@
+"""What a study knows of the group that it is about."""
+
+from dataclasses import dataclass
+
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.fleet import FleetData
+from stopmargin.models.risk.incident import Columns, Incident
+from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.work import Options
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The stored figure that an answer starts from."""
+
+    status: str
+    probability: float | None
+    cov: float | None
+    diverted_share: float | None
+
+
+@dataclass(frozen=True)
+class Subject:
+    """With a `new_runway`, `model` is any of the fleet's, and `before` is the fleet's total."""
+
+    fleet: FleetData
+    end: int
+    model: GroupModel
+    before: Stated
+    options: Options
+    new_runway: RunwayEnd | None = None
+
+    @property
+    def incident(self) -> Incident:
+        return incident_named(self.model.incident)
+
+    @property
+    def observed(self) -> Columns:
+        return self.incident.observe(self.fleet.samples[self.end], self.model.setting.aircraft)

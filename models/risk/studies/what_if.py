@@ -1,0 +1,185 @@
+"""The risk after a change, over the risk before it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stopmargin.models.errors import InputError
+from stopmargin.models.plain import Bools
+from stopmargin.models.risk import totals
+from stopmargin.models.risk.assumptions import REPORTED, Assumed, Assumptions
+from stopmargin.models.risk.changes import Changes
+from stopmargin.models.risk.fitting import GroupModel, columns_at, fit_runway
+from stopmargin.models.risk.incident import AllDiverted, Columns
+from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.planning import all_rounds
+from stopmargin.models.risk.questions import WhatIf
+from stopmargin.models.risk.results import Result
+from stopmargin.models.risk.studies.subject import Subject
+from stopmargin.models.risk.work import FLOOR
+from stopmargin.models.uq.comparison import Comparison, Stratum, compare
+from stopmargin.models.uq.streams import quasi_random_scores, stream
+
+_BLANK = dict.fromkeys(
+    (
+        "ratio", "ratio_interval", "ratio_without_diversion", "probability_before",
+        "probability_after", "credible_interval_after", "affected_share", "affected_landings",
+        "diverted_share_before", "diverted_share_after",
+    )
+)  # fmt: skip
+_LEAST_KEPT = 0.02  # of the landings; a stricter limit leaves only an extrapolated tail
+_SHORTEST_M = 300
+
+
+def answer(subject: Subject, question: WhatIf) -> dict[str, Any]:
+    changes, model = question.changes, subject.model
+    if subject.new_runway:
+        model = fit_runway(subject.incident, subject.fleet, subject.new_runway, subject.end)
+    setting = replace(model.setting, changes=changes)
+    z = quasi_random_scores(len(model.inputs.names), 2**16, stream(0, "affected"))
+    found: dict[str, Any] = {"change": str(changes), "changes": changes.model_dump(), **_BLANK}
+    found["affected_share"] = float(
+        _affected(replace(model, setting=setting), columns_at(model.inputs, z)).mean()
+    )
+    try:
+        if subject.new_runway:
+            return found | _on_a_new_runway(subject, changed(model, changes, question.diversion))
+        recorded = _affected(replace(model, setting=setting), subject.observed)
+        found["affected_landings"] = int(recorded.sum())
+        return found | _compared(subject, changes, question.diversion)
+    except AllDiverted:
+        note = "nearly every approach would be diverted, so there is no risk per landing"
+        return found | {"diverted_share_after": 1.0, "notes": [note]}
+
+
+def _affected(model: GroupModel, x: Columns) -> Bools:
+    incident, changes = incident_named(model.incident), model.setting.changes
+    found = incident.affected(model.setting, x) | bool(changes.shorten_m or changes.condition)
+    for name, (low, high) in incident.limits(changes).items():
+        found |= (x[name] < low) | (x[name] > high)
+    return found
+
+
+def changed(model: GroupModel, changes: Changes, diversion: bool) -> GroupModel:
+    """A limit truncates its input's margin, which moves no landing away from that limit."""
+    setting, margins = model.setting, {}
+    for name, (low, high) in incident_named(model.incident).limits(changes).items():
+        margin = model.inputs.margin(name)
+        least, most = margin.from_score(np.array([-2.05, 2.05]))
+        if low > most or high < least:
+            raise InputError(
+                f"under {_LEAST_KEPT:.0%} of the landings keep this limit on {name}, which lies "
+                f"between {least:.6g} and {most:.6g} here. Choose a wider one, and check its unit."
+            )
+        if margin.low < low or high < margin.high:
+            margins[name] = replace(margin, low=max(margin.low, low), high=min(margin.high, high))
+    length = setting.runway.landing_distance_m - (changes.shorten_m or 0)
+    if changes.shorten_m and length < _SHORTEST_M:
+        raise InputError(
+            f"the runway has only {setting.runway.landing_distance_m:,.0f} m. Shorten it by less."
+        )
+    assumptions = _at_best(setting.assumptions, changes.condition)
+    assumptions = assumptions.model_copy(update={"diversion": assumptions.diversion and diversion})
+    runway = replace(setting.runway, landing_distance_m=length)
+    return model.altered(
+        replace(setting, runway=runway, assumptions=assumptions, changes=changes),
+        model.inputs.with_margins(margins),
+        quasi_random_scores(len(model.inputs.names), 2**13, stream(0, "typical")),
+    )
+
+
+def _at_best(assumptions: Assumptions, code: int | None) -> Assumptions:
+    """Better reports become this one, and worse ones stay. Code 6 makes them all dry."""
+    if code is None:
+        return assumptions
+    worse = sum(getattr(assumptions, name).value for c, name in REPORTED.items() if c < code)
+    shares = {name: (1 - worse) * (c == code) for c, name in REPORTED.items() if c >= code % 6}
+    return assumptions.model_copy(
+        update={name: Assumed(value=p, low=p, high=p) for name, p in shares.items()}
+    )
+
+
+def _comparison(subject: Subject, before: GroupModel, after: GroupModel) -> Comparison:
+    weights: dict[tuple[tuple[str, str], ...], list[float]] = {}
+    for side, model in enumerate((before, after)):
+        for term in model.scenarios.terms:
+            weights.setdefault(tuple(term.labels.items()), [0.0, 0.0])[side] = term.weight
+    strata = [
+        Stratum((a, b), (before.limit_state(dict(labels)), after.limit_state(dict(labels))))
+        for labels, (a, b) in weights.items()
+    ]
+    options = subject.options
+    return compare(strata, len(before.inputs.names), options.seed, options.sampler, FLOOR)
+
+
+def _compared(subject: Subject, changes: Changes, diversion: bool) -> dict[str, Any]:
+    model, stated = subject.model, subject.before
+    before, after = (changed(model, one, diversion) for one in (Changes(), changes))
+    found = _comparison(subject, before, after)
+    first, second = found.totals
+    if before.setting == model.setting and stated.probability and stated.cov is not None:
+        first = stated.probability
+        second = min(first * found.ratio, 1.0) if found.ratio else second
+    ratio, interval, notes = found.ratio, found.interval, []
+    if (before.setting, before.inputs) == (after.setting, after.inputs):
+        ratio, interval = 1.0, (1.0, 1.0)
+    if not (first and second):
+        when = "before and after" if first == second else ("after" if first else "before")
+        notes.append(f"{when} the change, the risk is below {FLOOR:g}, which is shown as its bound")
+    if first and not second:
+        ratio = FLOOR / first
+        interval = (0.0, ratio)
+    more = after.scenarios.diverted_share - before.scenarios.diverted_share
+    plain = None
+    if ratio and before.setting.assumptions.diversion:
+        falls = ratio < 1 and (more > 0 or bool(changes.shorten_m))
+        if falls or (ratio > 1 and more < 0):
+            pair = (changed(model, one, diversion=False) for one in (Changes(), changes))
+            plain = _comparison(subject, *pair).ratio
+        if plain is not None and falls and plain >= 1:
+            notes.append("the risk per landing falls only because more flights divert")
+        elif plain is not None and not falls and plain <= 1:
+            notes.append("the risk per landing rises only because fewer flights divert")
+    if changes.condition not in (None, 6) and ratio and (plain or ratio) < 1:
+        notes.append("the risk falls because a crew that is told of poor braking brakes sooner")
+    if changes.go_around_beyond_m or changes.tailwind_limit_kt is not None:
+        notes.append("every crew keeps the rule, and the go-around's own risk is not counted")
+    if changes.mass_limit_kg and not model.evidence["mass_kg"].values:
+        notes.append("mass is not recorded, so the effect of a limit on it is a guess")
+    return {
+        "ratio": ratio,
+        "ratio_interval": interval,
+        "ratio_without_diversion": plain,
+        "probability_before": first or FLOOR,
+        "probability_after": second or FLOOR,
+        "diverted_share_before": round(before.scenarios.diverted_share, 6),
+        "diverted_share_after": round(after.scenarios.diverted_share, 6),
+        "notes": notes,
+    }
+
+
+def _on_a_new_runway(subject: Subject, model: GroupModel) -> dict[str, Any]:
+    """Nothing is in common with the fleet's total, so the two errors add."""
+    options, before = subject.options, subject.before
+    blank = Result(model.incident, "", None, None, None, 0, "ok")
+    after = totals.finish(blank, model, all_rounds(model, "new", options), options).result
+    found: dict[str, Any] = {
+        "probability_before": before.probability,
+        "probability_after": after.probability,
+        "credible_interval_after": after.credible_interval,
+        "diverted_share_before": before.diverted_share,
+        "diverted_share_after": after.diverted_share,
+        "notes": ["the risk before is that of the fleet's total", *after.notes],
+    }
+    if after.status == "upper_bound":
+        found["notes"].append("the risk on the new runway is an upper bound")
+    if after.probability and before.probability and before.cov is not None:
+        ratio = after.probability / before.probability
+        factor = math.exp(1.96 * math.hypot(before.cov, after.cov or 0.0))
+        low = 0.0 if after.cov is None else ratio / factor
+        found |= {"ratio": ratio, "ratio_interval": (low, ratio * factor)}
+        if ratio < 1 and (after.diverted_share or 0) > (before.diverted_share or 0) + 0.01:
+            found["notes"].append("more flights divert here, which lowers the risk per landing")
+    return found

@@ -1,0 +1,56 @@
+"""A result's wider intervals and their budget, from its probability in the other worlds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from stopmargin.models.plain import Floats
+from stopmargin.models.risk.work import FLOOR
+from stopmargin.models.risk.worlds import AIRCRAFT, ALL, ASSUMED, COUNTS, LANDINGS, TAILS
+from stopmargin.models.uq.uncertainty import Interval, normal_interval
+
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    data_interval: Interval  # with the assumptions and the aircraft held at their values
+    credible_interval: Interval
+    budget: dict[str, float] | None  # shares of the variance
+    by_assumption: dict[str, float] | None
+
+
+def score(probability: ArrayLike) -> Floats:
+    """The reliability index, negated. Errors are nearer to normal in it than in the logarithm."""
+    return np.asarray(special.ndtri(np.clip(probability, FLOOR / 1000, 1 - 1e-9)))
+
+
+def uncertainty_of(estimate: float, sampling: Interval, worlds: Sequence[float]) -> Uncertainty:
+    parts = np.split(score(worlds), np.cumsum(list(COUNTS.values()))[:-1])
+    scores, centre = dict(zip(COUNTS, parts, strict=True)), score(estimate)
+    variances = {
+        source: float(scores[source].var(ddof=1)) for source in (LANDINGS, TAILS, AIRCRAFT)
+    }
+    assumed = {name: float(scores[name].var()) for name in ASSUMED}
+    ends = score(sampling) - centre
+    below, above = np.hypot(_Z * np.sqrt(variances[LANDINGS] + variances[TAILS]), ends)
+    # The estimate allows for what the landings leave open, so most worlds lie below it.
+    usual = min(scores[LANDINGS].mean(), centre)
+    data = _around(sampling, usual - below, centre + above)
+    credible = _around(data, *normal_interval(scores[ALL]))
+    variances |= {"assumptions": sum(assumed.values()), "sampling": float(ends[1] / _Z) ** 2}
+    if not (total := sum(variances.values())):
+        return Uncertainty(data, credible, None, None)
+
+    def shares(of: dict[str, float]) -> dict[str, float]:
+        return {name: round(of[name] / total, 3) for name in sorted(of, key=lambda n: -of[n])}
+
+    return Uncertainty(data, credible, shares(variances), shares(assumed))
+
+
+def _around(inner: Interval, *scores: ArrayLike) -> Interval:
+    low, high = special.ndtr(np.array(scores)).tolist()
+    return min(low if low >= FLOOR else 0.0, inner[0]), max(high, inner[1])

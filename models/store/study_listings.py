@@ -1,0 +1,73 @@
+"""Studies and their answers, as JSON objects. It imports no science."""
+
+import sqlalchemy as sa
+
+from stopmargin.models.store.database import among
+from stopmargin.models.store.paging import Document, Page, given, newest_first
+from stopmargin.models.store.tables import files, jobs, landings, studies
+
+_LEAST_AFFECTED = 0.01  # every rule costs something, however few landings it touches
+
+
+def page(
+    db: sa.Connection,
+    operator: str | None,
+    cursor: int | None,
+    limit: int | None,
+    study_id: int | None = None,
+) -> Page:
+    s, j = studies.c, jobs.c
+
+    def count(*states: str) -> sa.ScalarSelect[int]:
+        own = sa.select(sa.func.count()).where(j.study_id == s.id, j.state.in_(states))
+        return own.scalar_subquery()
+
+    query = sa.select(
+        s.id, s.run_id.label("run"), s.operator, s.question, s.requested_at,
+        count("pending", "done", "failed").label("parts"),
+        count("done", "failed").label("finished"), count("failed").label("failed"),
+    ).where(*given((s.operator, operator), (s.id, study_id)))  # fmt: skip
+    found = newest_first(db, query, s.id, cursor, limit)
+    for study in found.items:
+        study["state"] = "complete" if study["finished"] == study["parts"] else "running"
+    return found
+
+
+def open_jobs(db: sa.Connection, study_id: int) -> list[int]:
+    return list(db.scalars(sa.select(jobs.c.id).filter_by(study_id=study_id, state="pending")))
+
+
+def study(db: sa.Connection, study_id: int, operator: str | None = None) -> Document | None:
+    """With its answers under `items`, once all of them are there."""
+    if not (found := page(db, operator, None, 1, study_id).items):
+        return None
+    j, [one] = jobs.c, found
+    rows = sa.select(j.unit, j.outcome, j.problem).filter_by(study_id=study_id).order_by(j.id)
+    items = [
+        {**row.unit["names"], "status": "failed", "notes": [row.problem]}
+        if row.outcome is None
+        else {**row.unit["names"], "status": "ok", "notes": [], **row.outcome}
+        for row in (db.execute(rows) if one["state"] == "complete" else ())
+    ]
+    return one | {"items": _ranked(items) if one["question"]["kind"] == "advise" else items}
+
+
+def _ranked(items: list[Document]) -> list[Document]:
+    """Within each group. A measure whose effect is not certain comes after all that are."""
+    groups: dict[tuple[str, ...], list[Document]] = {}
+    for item in items:
+        ratio, share = item.get("ratio"), item.get("affected_share", 1.0)
+        item["risk_removed"] = None if ratio is None else 1 - ratio
+        certain = ratio is not None and item["ratio_interval"][1] < 1
+        item["merit"] = (1 - ratio) / max(share, _LEAST_AFFECTED) if certain and ratio else 0.0
+        groups.setdefault((item["fleet"], item["airport"], item["runway"]), []).append(item)
+    return [
+        item | {"rank": rank}
+        for group in groups.values()
+        for rank, item in enumerate(sorted(group, key=lambda item: -item["merit"]), 1)
+    ]
+
+
+def file_names(db: sa.Connection, landing_ids: list[int]) -> dict[int, str]:
+    query = sa.select(landings.c.id, files.c.name).join(files)
+    return {row.id: row.name for row in db.execute(query.where(among(landings.c.id, landing_ids)))}

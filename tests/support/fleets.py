@@ -1,0 +1,170 @@
+"""Made-up fleets, as measurements: plain ones, and some whose true risk is known."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special, stats
+
+from stopmargin.models.flight.runways import RunwayEnd
+from stopmargin.models.physics.aircraft import load_aircraft
+from stopmargin.models.risk import totals, worlds
+from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.fitting import fit_group, fit_runway
+from stopmargin.models.risk.fleet import FleetData
+from stopmargin.models.risk.incident import Sample, Setting
+from stopmargin.models.risk.incidents import INCIDENTS
+from stopmargin.models.risk.overrun_inputs import standard_density
+from stopmargin.models.risk.overrun_rolling import Rolling
+from stopmargin.models.risk.planning import all_rounds, next_round, terms_of
+from stopmargin.models.risk.results import Result
+from stopmargin.models.risk.work import Options, perform
+from stopmargin.models.uq.joint import Independent, JointModel
+from stopmargin.models.uq.vine import Pair, Vine
+
+OVERRUN = INCIDENTS["overrun"]
+A320 = load_aircraft("A320")
+
+
+def runway_of(length):
+    return RunwayEnd("X", "09", 0, 0, 90, length, 0, 45, 0, 0)
+
+
+def fleet_of(runway, known, **assumptions):
+    n = len(known["mass_kg"])
+    columns = dict.fromkeys(OVERRUN.measurements, np.full(n, np.nan)) | {"id": np.arange(n)}
+    return FleetData(A320, Assumptions(**assumptions), {1: Sample(runway, columns | known)})
+
+
+def fitted(length=2100, landings=200, tailwind=0.0, heavier=0.0, **assumptions):
+    rng = np.random.default_rng(0)
+    wind, mass = rng.normal(3 - tailwind, 2.5, landings), rng.normal(57e3 + heavier, 2e3, landings)
+    known = {
+        "touchdown_distance_m": 420 * rng.lognormal(0, 0.2, landings),
+        "touchdown_ground_speed_mps": rng.normal(68, 2, landings) * np.sqrt(mass / 60e3) - wind,
+        "headwind_mps": wind,
+        "air_density_kg_m3": rng.normal(1.22, 0.03, landings),
+        "mass_kg": mass,
+        "brake_delay_s": 3 * rng.lognormal(0, 0.3, landings),
+        "braking_deceleration_mps2": 2.1 * rng.lognormal(0, 0.12, landings),
+    }
+    return fit_group(OVERRUN, fleet_of(runway_of(length), known, **assumptions), 1)
+
+
+def estimate(model, target_cov=0.15, name="09"):
+    options, blank = (
+        Options(target_cov=target_cov),
+        Result("overrun", "op", "f", "X", name, 0, "ok"),
+    )
+    outcomes = all_rounds(model, name, options)
+    return totals.finish(replace(blank, landings=model.landings), model, outcomes, options)
+
+
+def _shape(rng):
+    """With median 0 and a normal's quartiles. Stopmargin fits none of these families."""
+    law = (
+        stats.johnsonsu(rng.uniform(-1.5, 0), rng.uniform(1.6, 3.5)),
+        stats.exponnorm(rng.uniform(0.5, 2)),
+        stats.fisk(rng.uniform(7, 16)),
+        stats.gennorm(rng.uniform(1.1, 3)),
+        stats.invgauss(rng.uniform(0.02, 0.15)),
+        stats.beta(rng.uniform(2, 5), rng.uniform(5, 15)),
+    )[rng.integers(6)]
+    z = np.linspace(-7.5, 7.5, 601)
+    x = Independent([law]).from_scores(z[None])[0]
+    x = (x - law.median()) * 1.349 / np.ptp(law.ppf([0.25, 0.75]))
+    return lambda scores: np.interp(scores, z, x)
+
+
+@dataclass(frozen=True)
+class Truth(JointModel):
+    """The measured inputs come from `laws`, and the assumed ones from their margins."""
+
+    laws: tuple = ()
+
+    def from_scores(self, z):
+        x, scores = super().from_scores(z), self.vine.correlate(z)
+        for row, law in enumerate(self.laws):
+            x[row] = np.clip(law(scores[row]), self.margins[row].low, self.margins[row].high)
+        return x
+
+
+class MadeUp:
+    """Its landings obey the physics of the risk model, so only the statistics are on trial."""
+
+    def __init__(self, seed, length=None, **assumptions):
+        self.rng = rng = np.random.default_rng(seed)
+        self.runway, self.assumptions = runway_of(length or rng.uniform(1900, 3000)), assumptions
+
+        def law(centre, spread, harmful=1, logarithmic=False):
+            shape, spread = _shape(rng), spread * rng.uniform(0.75, 1.3)
+            centre = rng.uniform(*centre)
+            if logarithmic:
+                return lambda z: centre * np.exp(harmful * spread * shape(harmful * z))
+            return lambda z: centre + harmful * spread * shape(harmful * z)
+
+        self.laws = {
+            "touchdown_distance_m": law((380, 520), 80),
+            "speed_excess_mps": law((-1, 3), 2),
+            "headwind_mps": law((2, 4), 2, -1),
+            "density_ratio": law((0.98, 1.02), 0.025, -1),
+            "mass_kg": law((54e3, 59e3), 2200),
+            "spoiler_delay_s": law((1, 2), 0.2, logarithmic=True),
+            "brake_delay_s": law((2, 5), 0.3, logarithmic=True),
+            "braking_deceleration_mps2": law((1.7, 2.5), 0.12, -1, logarithmic=True),
+            "reverser_delay_s": law((2, 4), 0.2, logarithmic=True),
+            "reverse_n1_percent": law((55, 75), 5, -1),
+        }
+        self.vine = Vine(
+            (
+                Pair(0, 1, (), "gumbel", 0, (rng.uniform(1.05, 1.5),)),
+                Pair(6, 5, (), "gaussian", 0, (rng.uniform(0, 0.5),)),
+            )
+        )
+        nothing = fleet_of(self.runway, {"mass_kg": np.full(1, 57e3)}, **assumptions)
+        self._frame = fit_runway(OVERRUN, nothing, self.runway, 1)
+
+    def true_model(self, assumptions=None):
+        frame = self._frame
+        setting = replace(frame.setting, assumptions=assumptions or frame.setting.assumptions)
+        inputs = frame.inputs.with_margins(OVERRUN.assumed(setting.assumptions))
+        assert inputs.names[: len(self.laws)] == tuple(self.laws)
+        truth = Truth(inputs.names, inputs.margins, self.vine, laws=tuple(self.laws.values()))
+        learned = replace(frame.learned, facts=frame.learned.facts | {"required_distance_scale": 1})
+        z = np.random.default_rng(0).standard_normal((len(truth.names), 2**13))
+        return replace(frame, learned=learned).altered(setting, truth, z)
+
+    def true_risk(self, drawn=False):
+        """With the assumptions at their values, or drawn from their ranges."""
+        assumptions = self._frame.setting.assumptions
+        if drawn:
+            assumptions = assumptions.at({name: self.rng.random() for name in worlds.ASSUMED})
+        model, options, outcomes = self.true_model(assumptions), Options(target_cov=0.15), []
+        while units := [
+            u for u in next_round(model, outcomes, options) if u.kind in ("survey", "blocks")
+        ]:
+            outcomes += [perform(unit, model, "truth", options) for unit in units]
+        return sum(term.weight * term.pooled.probability for term in terms_of(model, outcomes))
+
+    def recorded(self, n, longer=1.0):
+        """With `longer`, the aircraft rolls that much further than the physics says."""
+        model = self.true_model()
+        z = self.rng.standard_normal((len(model.inputs.names), n))
+        x = dict(zip(model.inputs.names, model.inputs.from_scores(z), strict=True))
+        rolling = Rolling(Setting(A320, self.runway, Assumptions()), model.learned.facts)
+        density = x["density_ratio"] * standard_density(0)
+        airspeed = A320.speed_per_root_mass * np.sqrt(x["mass_kg"]) + x["speed_excess_mps"]
+        roll = (rolling.to_80kt(x) - x["touchdown_distance_m"]) * longer
+        known = {name: x[name] for name in self.laws} | {
+            "air_density_kg_m3": density,
+            "touchdown_ground_speed_mps": airspeed * np.sqrt(1.225 / density) - x["headwind_mps"],
+            "distance_to_80kt_m": x["touchdown_distance_m"] + roll + self.rng.normal(0, 4, n),
+        }
+        return fleet_of(self.runway, known, **self.assumptions)
+
+    def assessed(self, n):
+        return estimate(fit_runway(OVERRUN, self.recorded(n), self.runway, 1), 0.2).result
+
+
+def width(interval):
+    """In the reliability index, since an interval may start at 0."""
+    return float(np.ptp(special.ndtri(np.maximum(interval, 1e-12))))
