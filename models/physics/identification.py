@@ -5,7 +5,7 @@ way. Every landing has coefficients of its own, scattered about the fleet's, so 
 cannot pass for certainty. What the roll-outs cannot tell apart stays at its prior.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _SCATTER = np.array([0.1, 0.1, 0.12, 0.2, 0.25, 0.1, 0.08])  # from landing to l
 _FORM_ERROR = np.array([0.1, 0.15, 0.1, 0.2, 0.1, 0.05, 0.05])  # that all landings share
 _LEAST_NOISE_MPS2, _CORRELATED = 0.05, 2.0  # successive seconds count as so much less
 _LEAST, _MOST = 0.05, 4.0
+_IMPLAUSIBLE = 16.3  # the 99.9 % point of χ² with three degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Identified:
     factors: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
     prior_sd: tuple[float, ...]
+    rejected: bool = False  # the roll-outs gave what no such aircraft has, so the prior stands
 
     def drawn(self, scores: Floats) -> Floats:
         """Other plausible factors, relative to the estimated ones."""
@@ -78,6 +80,8 @@ def identify(aircraft: Aircraft, sums: Floats) -> Identified:
         misfits = np.maximum(grams @ residual @ residual / grams[:, -2, -2], _LEAST_NOISE_MPS2**2)
         usual = misfits <= 9 * np.median(misfits)
         kept, noise = grams[usual], float(misfits[usual].mean())
+    if np.sum(((mean - _PRIOR) / prior_sd)[:3] ** 2) > _IMPLAUSIBLE:
+        return replace(identify(aircraft, sums[:0]), roll_outs=len(kept), rejected=True)
     return Identified(
         len(kept),
         tuple(mean[:3].clip(_LEAST, _MOST).tolist()),

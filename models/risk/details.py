@@ -79,11 +79,13 @@ def _input(model: GroupModel, name: str) -> dict[str, Any]:
 
 
 def _rests_on(model: GroupModel, importance: dict[str, float]) -> dict[str, float]:
-    """Of the means and spreads of the inputs that recordings can give, each by its Sobol index."""
-    shares = [
-        np.add((e.own_share, e.borrowed_share, e.prior_share), e.spread_shares) / 2
-        for e in model.evidence.values()
-    ]
+    """Of the mean, spread and shape of each input that recordings can give, by its Sobol index."""
+    shares = []
+    for e in model.evidence.values():
+        own = min(e.values / (e.shape_values or 1), 1.0)
+        shape = (own, 1 - own, 0.0) if e.shape_values else (0.0, 0.0, 1.0)
+        centre = e.own_share, e.borrowed_share, e.prior_share
+        shares.append(np.mean([centre, e.spread_shares, shape], axis=0))
     weights = [importance[name] + 1e-9 for name in model.evidence]
     mean = np.average(shares, axis=0, weights=weights).round(3).tolist()
     return dict(zip(("runway", "fleet", "prior"), mean, strict=True))
@@ -98,7 +100,7 @@ def _calibration(model: GroupModel) -> dict[str, Any] | None:
 
 
 def _identified(model: GroupModel) -> dict[str, Any]:
-    found, shown = model.identified, dict[str, Any](roll_outs=model.identified.roll_outs)
+    found, shown = model.identified, dict[str, Any]()
     for i, name in enumerate(NAMES):
         value, variance = getattr(model.setting.aircraft, name), found.covariance[i][i]
         prior = value / found.factors[i]
@@ -109,7 +111,7 @@ def _identified(model: GroupModel) -> dict[str, Any]:
             "interval": [max(value - half, 0.0), value + half],
             "from_data": round(1 - variance / found.prior_sd[i] ** 2, 3) if value else 0.0,
         }
-    return shown
+    return {"roll_outs": found.roll_outs, "rejected": found.rejected, **shown}
 
 
 def _correction(model: GroupModel) -> dict[str, Any] | None:

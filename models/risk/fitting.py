@@ -33,6 +33,10 @@ from stopmargin.models.uq.streams import quasi_random_scores, stream
 FEW = 30  # landings
 LEAST_IN_A_PART = 20  # of a backtest
 _LARGEST_SHIFT, _LEAST_ERROR = 0.2, 0.05  # of a calibrated input, in standard deviations
+_MISFIT = (
+    "the roll-outs give drag and reverse thrust far from the type's, which are kept; check the "
+    "type, and the channels of brake pressure and N1"
+)
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,7 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
         calibration,
         (
             *_notes(len(own), evidence, rows, setting.aircraft.designator, calibration),
+            *[_MISFIT] * whole.identified.rejected,
             *learned.notes,
             *map(note_on, filter(None, [climate])),
         ),
@@ -231,7 +236,7 @@ def _notes(
             f"{count} landing{'s' * (landings != 1)}: borrows from "
             f"{'its fleet and ' * some_fleet}the {kind} prior"
         )
-    elif borrowed := [n for n, e in evidence.items() if e.own_share < 0.5 and n not in unrecorded]:
+    elif borrowed := [n for n, e in evidence.items() if e.values < FEW / 2 and n not in unrecorded]:
         notes.append(f"seldom measured here, so borrowed from its fleet: {', '.join(borrowed)}")
     if unrecorded:
         notes.append(f"not measured, so assumed from the {kind} prior: {', '.join(unrecorded)}")

@@ -28,8 +28,9 @@ from stopmargin.models.uq.vine import Vine
 
 ALL, LANDINGS, TAILS, AIRCRAFT = "all", "landings", "tails", "aircraft"
 ASSUMED = tuple(name for name, _ in Assumptions().ranges())
-COUNTS = {ALL: 32, LANDINGS: 12, TAILS: 12, AIRCRAFT: 6} | dict.fromkeys(ASSUMED, 2)
+COUNTS = {ALL: 48, LANDINGS: 12, TAILS: 12, AIRCRAFT: 6} | dict.fromkeys(ASSUMED, 2)
 WORLDS = tuple((source, k) for source, count in COUNTS.items() for k in range(count))
+_JUDGED = (*ASSUMED, *identification.NAMES)
 _ONE_SD = (0.16, 0.84)  # an assumption's two worlds
 _LARGEST, _COMMONEST = 8, 3  # scenarios followed: by their part of the risk, and by their weight
 _FAINT = 0.01  # of the risk: a scenario with less is followed only if it is common
@@ -57,13 +58,31 @@ def choose_leads(model: GroupModel, pilots: Sequence[Pilot | None]) -> tuple[Lea
 
 @lru_cache(maxsize=1024)
 def _quantiles(seed: int, source: str, *name: str) -> list[float]:
-    """One column of a Latin hypercube."""
-    rng, count = stream(seed, "worlds", source, *name), COUNTS[source]
-    return [float(u) for u in (rng.permutation(count) + rng.uniform(0.05, 0.95, count)) / count]
+    """One column of a Latin hypercube.
+
+    The worlds of ALL come in pairs, which share their judgements and mirror their other draws. No
+    chance correlation between the two kinds then makes the interval wider or narrower.
+    """
+    rng, count = stream(seed, "worlds", source, *name), COUNTS[source] // (1 + (source == ALL))
+    u = (rng.permutation(count) + rng.uniform(0.05, 0.95, count)) / count
+    if source == ALL and name[0] in _JUDGED and len(name) == 1:
+        u = np.tile(_judgements(seed)[_JUDGED.index(name[0])], 2)
+    elif source == ALL:
+        u = np.append(u, 1 - u)
+    return [float(one) for one in u]
+
+
+@lru_cache(maxsize=8)
+def _judgements(seed: int) -> Floats:
+    """Quantiles, with scores that are exactly uncorrelated: so few would not be by chance."""
+    count = COUNTS[ALL] // 2
+    z = stream(seed, "judgements").standard_normal((len(_JUDGED), count))
+    left, _, right = np.linalg.svd(z - z.mean(axis=1, keepdims=True), full_matrices=False)
+    return np.asarray(special.ndtr(left @ right * np.sqrt(count)))
 
 
 def world(model: GroupModel, seed: int, source: str, number: int) -> GroupModel:
-    """Any source but those of COUNTS gives the fitted model."""
+    """A source that is not among COUNTS gives the fitted model."""
 
     def u(*name: str) -> float:
         return _quantiles(seed, source, *name)[number]

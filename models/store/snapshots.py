@@ -97,7 +97,10 @@ def freeze(
 
     rows = []
     for name in run.incidents:
-        used = (columns[m] for m in ("runway_end_id", _FORCES, *incident_named(name).measurements))
+        used = (
+            columns[m]
+            for m in ("runway_end_id", FORCES_ROW, _FORCES, *incident_named(name).measurements)
+        )
         common = _digest(code_digest(), plain.dump(run.options), name, setting, *used)
         for end in ends:
             blank = Result(

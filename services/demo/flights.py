@@ -1,6 +1,6 @@
 """Simulated flights, with the cruise cut out.
 
-They are plain kinematics, and share no equation with the risk model that is fitted to them.
+Their motion is plain kinematics, and shares no equation with the risk model that is fitted to it.
 """
 
 import math
@@ -106,7 +106,13 @@ def arrive(a: Arrival, rng: np.random.Generator) -> Traces:
     idle = a.aircraft.idle_n1
     spooled = _ramp(t, a.reverser_delay_s + 1, 4) * np.clip((speed - 25) / 10, 0, 1) * reverse
     slowing = np.maximum(-np.gradient(speed, _DT) - 0.7, 0)
-    brakes = (t >= a.brake_delay_s) * (slowing > 0) * (300 + 500 * slowing)
+    # The brakes add what the air and the reversers leave to do.
+    air = 0.11 * a.aircraft.wing_area_m2 * (speed + a.headwind_mps) ** 2
+    thrust = (
+        a.aircraft.reverse_thrust_n * (a.reverse_n1 * spooled / a.aircraft.full_reverse_n1) ** 2
+    )
+    wheels = np.maximum(slowing + 0.7 - (air + thrust) / a.mass_kg, 0.1)
+    brakes = (t >= a.brake_delay_s) * (slowing > 0) * (150 + 500 * wheels)
     n1 = 100 * (idle + (0.55 - idle) * before_flare + (a.reverse_n1 - idle) * spooled)
     return _sense(a, a.runway, motion, t >= 0, rng) | {
         "SPOILER": 45 * _ramp(t, a.spoiler_delay_s - 0.5, 1),

@@ -53,7 +53,7 @@ def test_everything_from_a_recorders_words(tmp_path):
         "brake_delay_s": (3, 0.3),
         "reverser_delay_s": (2.5, 0.3),
         "reverse_n1_percent": (70, 0.2),
-        "brake_pressure_pa": (950 * 6895, 1e5),
+        "brake_pressure_pa": ((150 + 500 * 1.9) * 6895, 1e5),  # the air gives 0.1 m/s² at 30 kt
         "braking_deceleration_mps2": (2, 0.03),
         "braking_end_s": (3.25 + (speed - 0.7 * 3.25 - 8) / 2, 0.6),
         "distance_to_80kt_m": (at_80kt, 8),

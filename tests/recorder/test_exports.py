@@ -121,3 +121,14 @@ def test_half_a_file_is_refused(tmp_path, rows, form):
     content = FORMS[form](rows)
     with pytest.raises(InputError, match="damaged"):
         flights.findings(tmp_path, content[: len(content) // 2])
+
+
+@pytest.mark.parametrize(
+    ("off", "on", "code"), [("OFF", "MED", 2), ("Disarmed", "Lo", 1), (0, 3, 3)]
+)
+def test_the_autobrake_mode_in_words_or_numbers(tmp_path, off, on, code):
+    names, units, *rows = flights.table(flights.fly())
+    modes = [on if 300 < i < 560 else off for i in range(len(rows))]
+    rows = [[*row, mode] for row, mode in zip(rows, modes, strict=True)]
+    content = flights.text([[*names, "AUTOBRAKE"], [*units, ""], *rows]).encode()
+    assert flights.landing(tmp_path, content).values["autobrake_mode"] == code

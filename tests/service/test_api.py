@@ -31,6 +31,7 @@ LEAST_ROLE = {
     "POST /files": "analyst",
     "POST /files/{file_id}/retry": "analyst",
     "POST /runs": "analyst",
+    "POST /studies": "analyst",
     "POST /runs/{run_id}/cancel": "analyst",
     "GET /identified-reads": "admin",
 }
@@ -73,6 +74,9 @@ def api(tmp_path_factory, new_database):
     (cli.folder / "metar").write_text("EDDH 251020Z 23010KT 9999 FEW030 18/10 Q1015\n")
     cli("weather", "import", "metar", "--month", "2025-06")
     cli("refresh", status=1)
+    for operator in FLEETS:
+        api("analyst", operator).ok("POST", "/studies", 202, json={"kind": "risky_landings"})
+    cli("risky-landings", "--operator", NORTH)
     yield api
     service.kill()
     api.engine.dispose()
@@ -140,6 +144,7 @@ def test_every_route_with_another_operators_token(api):
     ids = {
         "file_id": theirs.items("/files", state="set_aside")[0]["id"],
         "run_id": theirs.ok("POST", "/runs", 202)["id"],
+        "study_id": theirs.items("/studies")[0]["id"],
     }
     api("admin").items("/landings", fleet=FLEETS[NORTH])
     assert "cmd" not in spy.get("/identified-reads").text
@@ -148,11 +153,9 @@ def test_every_route_with_another_operators_token(api):
         if "{" in path:
             assert spy.request(method, url).status_code == 404, path
         elif method == "POST":
-            options = (
-                {"json": asked}
-                if path == "/runs"
-                else {"params": asked | {"fleet": "f", "name": "n"}}
-            )
+            bodies = {"/runs": asked, "/studies": asked | {"kind": "validate"}}
+            upload = {"params": asked | {"fleet": "f", "name": "n"}}
+            options = {"json": bodies[path]} if path in bodies else upload
             assert spy.post(url, **options).status_code == 403, path
         elif path not in ("/health", "/health/ready", "/openapi.json"):
             assert spy.get(url, params=asked).status_code == 403, path
@@ -213,6 +216,7 @@ def test_paging_filters_and_exports(api):
         "alerts",
         "fleets",
         "runs",
+        "studies",
         "sensitivities",
     ):
         whole = viewer.items(f"/{path}", limit=1000)
@@ -241,6 +245,7 @@ def test_users_text_stays_text(api):
     for path in ("/results", "/landings", "/events", "/files", "/alerts", "/history"):
         rows = csv.DictReader(io.StringIO(admin.get(path, params={"format": "csv"}).text))
         assert {row["fleet"] for row in rows} - {""} == {"'=cmd()", "<script>alert(1)"}
+    assert ",'=cmd()," in admin.get("/studies/1?format=csv").text
 
 
 def test_every_error_has_one_form(api):
@@ -254,6 +259,10 @@ def test_every_error_has_one_form(api):
         (422, analyst.get("/landings?fleet=%00")),
         (422, analyst.get("/landings?from_month=2025-06-25")),
         (422, analyst.post("/runs", content=b"{", headers={"content-type": "application/json"})),
+        (422, analyst.post("/studies", json={"kind": "what_if", "tailwind_limit": 5})),
+        (422, analyst.post("/studies", json={"kind": "explain", "airport": "EDDM"})),
+        (422, api("analyst").post("/studies", json={"kind": "explain"})),
+        (409, api("viewer").get("/studies/2?format=csv")),
         (413, analyst.post("/runs", content=bytes(100_000))),
         (422, analyst.post("/files", params=where)),
         (422, analyst.post("/files", params=where | {"aircraft": __file__})),

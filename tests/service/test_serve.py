@@ -57,6 +57,10 @@ def test_it_serves_heals_alerts_and_leaves_nothing_behind(tmp_path):
         cli("fleets", "add", "one", "--operator=north", "--aircraft=A320", "--layout", LAYOUT_FILE)
         [usual] = seen("/results", lambda results: results[0]["landings"] == 8)
         assert usual["window_days"] == 30
+        study = api.ok("POST", "/studies", 202, json={"kind": "what_if", "reverse": "idle"})
+        assert (study["state"], study["items"]) == ("running", [])
+        [idle] = seen(f"/studies/{study['id']}", bool)
+        assert idle["probability_after"] > idle["probability_before"] == usual["probability"]
 
         for word in ("valkey-server", "services api", "services scheduler"):
             kill(word)

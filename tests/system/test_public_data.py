@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from support.cli import Stopmargin
 
@@ -42,6 +43,8 @@ def test_the_five_real_landings(tmp_path, shared):
         assert r["credible_interval"][0] < r["probability"] < r["credible_interval"][1]
         assert r["credible_interval"][1] > 100 * r["credible_interval"][0]
         assert "mass_kg" in " ".join(r["notes"])
+        assert "rests mostly on priors" in r["notes"][0]
+        assert r["backtest"]["verdict"] == "too few landings"
 
 
 def test_the_600_simulated_landings(stopmargin, shared):
@@ -82,7 +85,15 @@ def test_the_600_simulated_landings(stopmargin, shared):
         here = [r for r in truth.values() if (r["airport"], r["runway"]) == place]
         observed = np.quantile([float(r["distance_to_80kt_m"]) for r in here], [0.5, 0.9])
         predicted = [result["distance_to_80kt_m"][q] for q in ("0.5", "0.9")]
-        assert predicted == pytest.approx(observed, rel=0.1)
+        assert predicted == pytest.approx(observed, rel=0.05)
+    tested = [r for r in results.values() if r["landings"] >= 100]
+    assert [(r["backtest"]["verdict"], r["backtest"]["splits"]) for r in tested] == [
+        ("agrees", 1)
+    ] * 4
+    assert stats.chi2.sf(sum(r["backtest"]["chi_square"] for r in tested), 2 * len(tested)) > 0.01
+    for r in tested:
+        assert (r["calibration"]["verdict"], r["identified"]["roll_outs"]) == ("good", 600)
+        assert r["rests_on"]["runway"] > 0.7
 
 
 def test_garmin_logs_and_ntsb_tables(stopmargin, shared):

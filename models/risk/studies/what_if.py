@@ -146,7 +146,7 @@ def _compared(subject: Subject, changes: Changes, diversion: bool) -> dict[str, 
         notes.append("the risk falls because a crew that is told of poor braking brakes sooner")
     if changes.go_around_beyond_m or changes.tailwind_limit_kt is not None:
         notes.append("every crew keeps the rule, and the go-around's own risk is not counted")
-    if changes.mass_limit_kg and not model.evidence["mass_kg"].values:
+    if changes.mass_limit_kg and model.evidence["mass_kg"].prior_share == 1:
         notes.append("mass is not recorded, so the effect of a limit on it is a guess")
     return {
         "ratio": ratio,
