@@ -12,7 +12,7 @@ from stopmargin.models.risk.work import FLOOR
 from stopmargin.models.risk.worlds import AIRCRAFT, ALL, ASSUMED, COUNTS, LANDINGS, TAILS
 from stopmargin.models.uq.uncertainty import Interval, normal_interval
 
-_Z = 1.96
+_Z, _T = 1.96, float(special.stdtrit(COUNTS[TAILS] - 1, 0.975))
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def uncertainty_of(estimate: float, sampling: Interval, worlds: Sequence[float])
     }
     assumed = {name: float(scores[name].var()) for name in ASSUMED}
     ends = score(sampling) - centre
-    below, above = np.hypot(_Z * np.sqrt(variances[LANDINGS] + variances[TAILS]), ends)
+    below, above = np.hypot(_T * np.sqrt(variances[LANDINGS] + variances[TAILS]), ends)
     # The estimate allows for what the landings leave open, so most worlds lie below it.
     usual = min(scores[LANDINGS].mean(), centre)
     data = _around(sampling, usual - below, centre + above)

@@ -25,6 +25,7 @@ _SHAPE_ALIKE, _SHAPE_UNLIKE = 150, 10  # observations that the relatives' shape 
 _SHAPE_MINIMUM = 25  # with fewer, the families cannot be told apart
 _OWN_VINE_ROWS, _VINE_ROWS = 150, 3000
 _GRACE = 0.25  # of the span between the limits: so far outside, a value widens them
+_BEND_BELIEVED, _BEND_FLOOR = 0.2, 0.06  # set on made-up fleets; see docs/validation.md
 _CATEGORY_WEIGHT = 10  # observations that the relatives' shares count as
 
 
@@ -238,5 +239,5 @@ def other_tail(
     if evidence.rivals:
         edges = np.cumsum([weight for weight, _ in evidence.rivals])[:-1]
         margin = replace(evidence.rivals[np.searchsorted(edges, u_family)][1], shift=margin.shift)
-    sd = math.hypot((0.15**-2 + evidence.shape_values / 2.6**2) ** -0.5, 0.03)
+    sd = math.hypot((_BEND_BELIEVED**-2 + evidence.shape_values / 2.6**2) ** -0.5, _BEND_FLOOR)
     return margin, sd * float(special.ndtri(u_bend))
