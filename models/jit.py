@@ -18,6 +18,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Without Python's zero-division checks loops can vectorise. "contract" allows fused multiply-add
 # and nothing else, so infinities and NaN keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+# Kernels hold these files' constants and code, though they compile none themselves.
+_COMPILED_IN = ("units.py", "lanes.py", "wind.py", "ground_vehicle.py")
 
 
 @cache
@@ -25,7 +27,7 @@ def _sources_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"models.jit" in source or path.name == "units.py":
+        if b"models.jit" in source or path.name in _COMPILED_IN:
             digest.update(source)
     return digest.hexdigest()
 

@@ -36,6 +36,11 @@ def load(kind: type[T], data: object) -> T:
     return value
 
 
+def significant(value: Any) -> float:
+    """To five digits."""
+    return float(f"{value:.5g}")
+
+
 def explain(error: ValidationError) -> str:
     """What is wrong with each key, on one line."""
     return "; ".join(

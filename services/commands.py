@@ -45,10 +45,14 @@ def assess_batch(
 ) -> int:
     dispatcher = session.start_workers(workers, simulates=True)
     set_aside = ingest(session.db, dispatcher, batch)
+    from stopmargin.models.risk.incidents import incident_names
     from stopmargin.services import refresh_command
 
-    sound = refresh_command.refresh(session, dispatcher, [], operator, seed)
-    queries.show_results(session.db, None, None, operator, form)
+    sound, names = True, incident_names(session.settings.incidents)
+    # People get the first table while the other incidents are worked on.
+    for part in filter(None, (names[:1], names[1:]) if form == "table" else [names]):
+        sound &= refresh_command.refresh(session, dispatcher, part, operator, seed)
+        queries.show_results(session.db, None, part, operator, form)
     return int(set_aside > 0 or not sound)
 
 

@@ -24,14 +24,17 @@ def database() -> Iterator[sa.Connection]:
 
 
 def show_results(
-    db: sa.Connection, level: str | None, incident: str | None, operator: str | None, form: str
+    db: sa.Connection, level: str | None, incidents: Sequence[str], operator: str | None, form: str
 ) -> None:
     """Without a level: by runway, and in a table the totals too."""
     levels = [level or "runway"] if level or form != "table" else LEVELS
-    wanted = (result_listings.Wanted(one, incident, operator) for one in levels)
-    found = [result_listings.results_page(db, one, None, None, None).items for one in wanted]
+    wanted = (result_listings.Wanted(one, None, operator) for one in levels)
+    found = [
+        [r for r in page.items if not incidents or r["incident"] in incidents]
+        for page in (result_listings.results_page(db, one, None, None, None) for one in wanted)
+    ]
     if not found[0]:
-        if incident:
+        for incident in incidents:
             from stopmargin.models.risk.incidents import incident_named
 
             incident_named(incident)

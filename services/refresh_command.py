@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 
-from stopmargin.models.risk.incidents import incident_names
 from stopmargin.models.store import result_listings, runs
 from stopmargin.models.store.database import recover
 from stopmargin.models.store.paging import Document
@@ -23,10 +22,9 @@ def refresh(
 ) -> bool:
     """Whether it completed, and no group failed."""
     db, settings = session.db, session.settings
-    names = incident_names(incidents)
-    run_id = patiently(db, lambda: refreshing.begin(db, settings, operator, names, seed, reuse))
+    run_id = patiently(db, lambda: refreshing.begin(db, settings, operator, incidents, seed, reuse))
     try:
-        with console.progress(f"Estimating, as run {run_id}; runways") as advance:
+        with console.progress(f"Estimating, as run {run_id}; figures") as advance:
             while not (run := _go_on(session, dispatcher, run_id, advance))["finished_at"]:
                 advance(run["finished"], run["groups"])  # a scheduler has taken it over
                 time.sleep(0.2)

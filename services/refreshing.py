@@ -16,6 +16,7 @@ from stopmargin.models.errors import ServerError
 from stopmargin.models.risk import totals
 from stopmargin.models.risk.code import code_digest
 from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.incidents import incident_names
 from stopmargin.models.risk.planning import next_round
 from stopmargin.models.risk.results import Result
 from stopmargin.models.risk.work import Options, Outcome, Unit
@@ -50,6 +51,7 @@ def request(
     options = Options(
         settings.seed if seed is None else seed, settings.target_cov, settings.sampler
     )
+    incidents = incident_names(incidents or settings.incidents)
     return runs.request(db, trigger, operator, incidents, options, settings.refresh_window_days)
 
 
@@ -70,10 +72,10 @@ def begin(
 
 def _freeze(db: sa.Connection, settings: Settings, run: runs.Run, reuse: bool = True) -> None:
     for fleet in fleets.matching(db, run.operator):
-        count, reused = snapshots.freeze(
+        count, finished, reused = snapshots.freeze(
             db, run, fleet, settings.assumptions_of(fleet.operator), reuse
         )
-        added = {"groups": count, "finished": reused, "reused": reused, "failed": 0}
+        added = {"groups": count, "finished": finished, "reused": reused, "failed": 0}
         before = run.progress.get(fleet.operator, {})
         run.progress[fleet.operator] = {name: n + before.get(name, 0) for name, n in added.items()}
     if runs.start(db, run.id, run.progress):
@@ -181,7 +183,7 @@ def _after_round(
 def _publish(db: sa.Connection, settings: Settings, run: runs.Run) -> None:
     def alerting(operator: str) -> publishing.Alerting:
         return publishing.Alerting(
-            settings.target_of(operator), bool(settings.webhook_of(operator))
+            settings.targets_of(operator), bool(settings.webhook_of(operator))
         )
 
     finished = groups.finished(db, run.id)

@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 from cronsim import CronSim
 
-from stopmargin.models.risk.incidents import INCIDENTS
 from stopmargin.models.store import moments, runs
 from stopmargin.models.store.database import Lock, take_turn
 from stopmargin.services import refreshing
@@ -22,7 +21,7 @@ def request_if_due(db: sa.Connection, settings: Settings) -> int | None:
     zone = ZoneInfo(settings.refresh_timezone) if settings.refresh_timezone else UTC
     due = last and next(CronSim(settings.refresh_cron, last.astimezone(zone)), None)
     if due and due <= now and not runs.scheduled_is_running(db):
-        run_id = refreshing.request(db, settings, "schedule", None, list(INCIDENTS))
+        run_id = refreshing.request(db, settings, "schedule", None, [])
     if run_id or last is None:
         moments.note(db, moments.Duty.SCHEDULE, now)
     db.commit()

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationError
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, PydanticBaseSettingsSource, SettingsConfigDict
 
 from stopmargin.models import plain
 from stopmargin.models.errors import InputError
@@ -60,6 +60,10 @@ def _webhook(url: SecretStr) -> SecretStr:
     return url
 
 
+def _listed(names: object) -> object:
+    return names.replace(",", " ").split() if isinstance(names, str) else names
+
+
 Target = Annotated[float, Field(gt=0, lt=1)]
 Webhook = Annotated[SecretStr, AfterValidator(_webhook)]
 
@@ -79,6 +83,7 @@ class Operator(BaseModel):
     events: dict[str, Any] = {}
     fleets: dict[str, Fleet] = {}
     target_probability: Target | None = None
+    targets: dict[str, Target] = {}
     webhook_url: Webhook | None = None
 
 
@@ -98,6 +103,7 @@ class Settings(BaseSettings):
     seed: Annotated[int, Field(ge=0)] = 0
     target_cov: Annotated[float, Field(gt=0, le=1)] = 0.05
     sampler: Literal["adaptive", "conditional", "metropolis"] = "adaptive"
+    incidents: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = []
     assumptions: dict[str, Any] = {}
     events: dict[str, Any] = {}
     fleets: dict[str, Fleet] = {}
@@ -110,6 +116,7 @@ class Settings(BaseSettings):
     refresh_timezone: Annotated[str, AfterValidator(_zone)] | None = None
     refresh_window_days: Annotated[int, Field(ge=1, le=100_000)] | None = None
     target_probability: Target | None = None
+    targets: dict[str, Target] = {}
     webhook_url: Webhook | None = None
     listen_host: str = "127.0.0.1"
     listen_port: Annotated[int, Field(ge=0, le=65_535)] = 8000
@@ -130,10 +137,14 @@ class Settings(BaseSettings):
         own = self.operators.get(operator or "", Operator()).assumptions
         return plain.load(Assumptions, self.assumptions | own)
 
-    def target_of(self, operator: str) -> float | None:
-        return (
-            self.operators.get(operator, Operator()).target_probability or self.target_probability
-        )
+    def targets_of(self, operator: str) -> dict[str, float]:
+        """By incident. `target_probability` is for the excursions, overrun and veer-off."""
+        found: dict[str, float] = {}
+        for level in (self, self.operators.get(operator, Operator())):
+            if level.target_probability:
+                found |= dict.fromkeys(("overrun", "veer_off"), level.target_probability)
+            found |= level.targets
+        return found
 
     def webhook_of(self, operator: str) -> SecretStr | None:
         return self.operators.get(operator, Operator()).webhook_url or self.webhook_url

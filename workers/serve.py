@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 def _warm_up(simulates: bool) -> None:
-    """On the very first start, a second process compiles the largest kernel into the cache."""
+    """On the very first start, a second process compiles the largest kernels into the cache."""
     from stopmargin.models.flight import kalman
 
     importlib.import_module("stopmargin.workers.file_tasks")
@@ -33,12 +33,13 @@ def _warm_up(simulates: bool) -> None:
     from stopmargin.models.risk import warm_up
 
     importlib.import_module("stopmargin.workers.risk_tasks")
-    helper = multiprocessing.get_context("fork").Process(target=warm_up.warm_up_vine)
+    helper = multiprocessing.get_context("fork").Process(target=warm_up.warm_up_incidents, args=[["veer_off", "low_energy"]])
     helper.start()
     kalman.warm_up()
-    warm_up.warm_up_incidents()
-    helper.join()
     warm_up.warm_up_vine()
+    warm_up.warm_up_incidents(["overrun", "hard_landing"])
+    helper.join()
+    warm_up.warm_up_incidents(["veer_off", "low_energy"])
 
 
 def _keep_our_log(**_: object) -> None:

@@ -292,6 +292,7 @@ def upgrade() -> None:
         sa.Column("ground_speed_mps", sa.Double(), nullable=True),
         sa.Column("likeness", sa.LargeBinary(), nullable=False),
         sa.Column("forces", sa.LargeBinary(), nullable=True),
+        sa.Column("headwinds", sa.LargeBinary(), nullable=True),
         sa.ForeignKeyConstraint(["file_id"], ["files.id"], ondelete="CASCADE"),
         sa.ForeignKeyConstraint(["fleet_id"], ["fleets.id"]),
         sa.ForeignKeyConstraint(["runway_end_id"], ["runway_ends.id"]),

@@ -47,6 +47,13 @@ def touchdown_lateral_sd_m(landing: Landing) -> float:
 
 
 @measurement(*POSITION)
+def touchdown_track_deg(landing: Landing) -> float:
+    """The direction of travel, right of the runway's."""
+    aside = landing.at_touchdown(landing.path.lateral.means["speed"])
+    return math.degrees(math.atan2(aside, touchdown_ground_speed_mps(landing)))
+
+
+@measurement(*POSITION)
 def lateral_position_bias_m(landing: Landing) -> float:
     """How far right of the reconstructed path the recorded position lies."""
     return landing.at_touchdown(landing.path.lateral.means["position_bias"])
@@ -98,6 +105,25 @@ def flare_height_m(landing: Landing) -> float:
     return float(h[8 + int(gains.argmax())])
 
 
+def _flare_begins(landing: Landing) -> float:
+    path, height = landing.path, flare_height_m(landing)
+    above = (path.times < 0) & (path.vertical.means["position"] >= height - 1e-3)
+    return float(path.times[above][-1])
+
+
+@measurement(Channel.GROUND_SPEED)
+def flare_sink_mps(landing: Landing) -> float:
+    """Over the 2 s before the flare."""
+    begins, path = _flare_begins(landing), landing.path
+    return -float(path.of(path.vertical.means["speed"]).between(begins - 2, begins).values.mean())
+
+
+@measurement(Channel.GROUND_SPEED, Channel.AIRSPEED)
+def flare_airspeed_mps(landing: Landing) -> float:
+    """Calibrated, as the flare begins."""
+    return landing.at(Channel.AIRSPEED, _flare_begins(landing))
+
+
 @measurement(Channel.GROUND_SPEED)
 def touchdown_sink_mps(landing: Landing) -> float:
     """Just before the gear takes load."""
@@ -121,6 +147,13 @@ def touchdown_load_factor_g(landing: Landing) -> float:
 @measurement(Channel.PITCH)
 def touchdown_pitch_deg(landing: Landing) -> float:
     return landing.at(Channel.PITCH, 0)
+
+
+@measurement(Channel.PITCH)
+def greatest_pitch_deg(landing: Landing) -> float:
+    """At touchdown or in the 3 s after it, while the tail is nearest to the runway."""
+    after = landing.signal(Channel.PITCH).between(0, 3).values
+    return float(after.max(initial=touchdown_pitch_deg(landing)))
 
 
 @measurement(Channel.ROLL)

@@ -8,6 +8,7 @@ import numpy as np
 from stopmargin.models.flight.path import Path
 from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.models.flight.series import Series, Unknown
+from stopmargin.models.flight.wind_profile import Descent, descent_of
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.plain import Floats
 from stopmargin.models.recorder.channels import Channel
@@ -54,6 +55,10 @@ class Landing(Series):
         if not len(altitude):
             raise self.missing(Channel.PRESSURE_ALTITUDE)
         return Signal(altitude.times, altitude.values - np.median(field)).between(-np.inf, 0)
+
+    @cached_property
+    def descent(self) -> Descent:
+        return descent_of(self, self.above_field)
 
     def time_at_height(self, height_m: float) -> float:
         """The last time that the aircraft passes it on the way down."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from stopmargin.models.flight import air, approach, at_touchdown, mass, roll_out
+from stopmargin.models.flight import air, approach, at_touchdown, energy, mass, roll_out, steering
 from stopmargin.models.flight.cleaning import clean, without_frozen
 from stopmargin.models.flight.forces import force_sums
 from stopmargin.models.flight.landing import Landing
@@ -23,7 +23,7 @@ from stopmargin.models.recorder.signals import Recording
 # Raise this when a change would give a stored landing other values.
 METHOD_VERSION = 1
 
-_IN_ORDER = (at_touchdown, roll_out, mass, air, approach)  # importing them registers them
+_IN_ORDER = (at_touchdown, roll_out, steering, mass, air, approach, energy)  # importing registers
 
 RunwaysNear = Callable[[float, float], Sequence[RunwayEnd]]
 
@@ -38,6 +38,7 @@ class MeasuredLanding:
     warnings: tuple[str, ...]
     likeness: Likeness
     forces: Floats | None
+    headwinds: Floats | None  # by height
     series: Recording  # approach and landing before cleaning: enough to measure it again
 
 
@@ -60,8 +61,11 @@ def measure(
     if isinstance(place, str):
         reasons = {"runway": place, **reasons}
     likeness, forces = Likeness.of(landing, time), force_sums(landing)
+    warnings, headwinds = _warnings(landing), None
+    with contextlib.suppress(Unknown):
+        headwinds = landing.descent.profile
     return MeasuredLanding(
-        touchdown, time, runway, values, reasons, _warnings(landing), likeness, forces, series
+        touchdown, time, runway, values, reasons, warnings, likeness, forces, headwinds, series
     )
 
 

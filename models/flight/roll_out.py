@@ -239,14 +239,6 @@ def reverse_n1_percent(landing: Landing) -> float:
 
 
 @measurement(*POSITION)
-def max_lateral_m(landing: Landing) -> float:
-    """The greatest distance from the centre line while the aircraft is fast."""
-    path = landing.path
-    offset = path.of(path.lateral.means["position"]).between(0, max(path.fixes.rolling[1], 0))
-    return float(np.abs(offset.values).max())
-
-
-@measurement(*POSITION)
 def stop_margin_m(landing: Landing) -> float:
     """The runway that would have been left, had the crew braked fully on a dry surface from 80 kt
     (or from touchdown, if slower), with no help from drag or reversers.

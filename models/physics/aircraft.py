@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from stopmargin.models import plain
 from stopmargin.models.errors import InputError
+from stopmargin.models.physics.systems import Systems, systems_named
 
 Positive = Annotated[float, Field(gt=0)]
 _TYPES = resources.files(__package__) / "aircraft_types"
@@ -36,6 +37,14 @@ class Aircraft(BaseModel):
     tyre_pressure_psi: Annotated[float, Field(gt=10, lt=400)]
     anti_skid_efficiency: Annotated[float, Field(gt=0, le=1)]
     braked_weight_share: Annotated[float, Field(gt=0.5, le=1)]
+    wing_span_m: Annotated[float, Field(gt=5, lt=100)]
+    track_m: Annotated[float, Field(gt=1, lt=20)]  # between the main struts
+    wheelbase_m: Annotated[float, Field(gt=1, lt=40)]
+    take_off_thrust_n: Positive
+    approach_pitch_deg: Annotated[float, Field(gt=-8, lt=12)]  # at V_REF, on a 3 degree path
+    tail_strike_pitch_deg: Annotated[float, Field(gt=3, lt=30)]  # with the struts compressed
+    limit_sink_mps: Annotated[float, Field(gt=1, lt=10)]
+    system_logic: str
     # For each value above, where it is from. An estimate's entry starts with "estimate".
     sources: dict[str, str]
 
@@ -43,7 +52,17 @@ class Aircraft(BaseModel):
     def _consistent(self) -> Self:
         if self.empty_mass_kg >= self.max_landing_mass_kg or self.idle_n1 >= self.full_reverse_n1:
             raise ValueError("empty mass and idle N1 must lie below landing mass and reverse N1")
+        systems_named(self.system_logic)
         return self
+
+    @property
+    def systems(self) -> Systems:
+        return systems_named(self.system_logic)
+
+    @property
+    def outer_wheel_m(self) -> float:
+        """From the aircraft's centre line to the outer tyre's edge."""
+        return 0.59 * self.track_m
 
     @property
     def typical_mass_kg(self) -> float:

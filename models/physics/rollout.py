@@ -8,13 +8,15 @@ the friction there is. The midpoint rule integrates many landings side by side, 
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from stopmargin.models.jit import inline, kernel, loop
 from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.physics.batches import table_of
+from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.physics.friction import Friction, coefficient
 from stopmargin.models.plain import Floats
 from stopmargin.models.units import GRAVITY, KNOT, SEA_LEVEL_DENSITY
@@ -101,21 +103,8 @@ def constants(situation: Situation) -> Constants:
     )
 
 
-def columns(landings: Landings) -> Floats:
-    """Shape (13, n), in the order of the fields."""
-    values = vars(landings).values()
-    table = np.empty((len(values), max(map(np.size, values))))
-    for row, value in zip(table, values, strict=True):
-        row[:] = value
-    return table
-
-
 def roll_out(landings: Landings, situation: Situation) -> Rollouts:
-    inputs = columns(landings)
-    if not np.isfinite(inputs).all():
-        name = fields(landings)[int(np.argmin(np.isfinite(inputs).all(axis=1)))].name
-        raise ValueError(f"{name} is not a finite number for every landing")
-    return Rollouts(*_roll_out(inputs, constants(situation), situation.friction))
+    return Rollouts(*_roll_out(table_of(landings), constants(situation), situation.friction))
 
 
 class Landing(NamedTuple):
@@ -143,8 +132,17 @@ class State(NamedTuple):
 
 
 @inline
-def _ramp(progress: float) -> float:
+def ramp(progress: float) -> float:
     return min(max(progress, 0.0), 1.0)
+
+
+@inline
+def thrusts(since: float, v: float, full: float, p: Landing, c: Constants) -> tuple[float, float]:
+    """Forward and reverse, so many seconds after reverse is selected."""
+    doors, spooled = ramp(since * (1 / RAMP_S)), ramp(since * (1 / SPOOL_S))
+    held = ramp((v - REVERSE_IDLE_MPS) * (1 / (REVERSE_FULL_MPS - REVERSE_IDLE_MPS)))
+    reverse = c.reverse_thrust * p.reverse_share * spooled * max(held, full)
+    return p.density_per_mass * c.idle_thrust * (1.0 - doors), p.density_per_mass * reverse
 
 
 @inline
@@ -152,22 +150,18 @@ def _deceleration(
     t: float, v: float, full_braking_at: float, p: Landing, c: Constants, friction: Friction
 ) -> float:
     """All forces are for each kilogram."""
-    spoilers = _ramp((t - p.spoiler_delay) * (1 / RAMP_S))
-    brakes = _ramp((t - p.brake_delay) * (1 / RAMP_S))
-    full = _ramp((t - full_braking_at) * (1 / RAMP_S))
-    doors = _ramp((t - p.reverser_delay) * (1 / RAMP_S))
-    spooled = _ramp((t - p.reverser_delay) * (1 / SPOOL_S))
-    held = _ramp((v - REVERSE_IDLE_MPS) * (1 / (REVERSE_FULL_MPS - REVERSE_IDLE_MPS)))
+    spoilers = ramp((t - p.spoiler_delay) * (1 / RAMP_S))
+    brakes = ramp((t - p.brake_delay) * (1 / RAMP_S))
+    full = ramp((t - full_braking_at) * (1 / RAMP_S))
+    forward, reverse = thrusts(t - p.reverser_delay, v, full, p, c)
 
     airspeed = v + p.headwind
     pressure = c.half_area * p.density_per_mass * airspeed * abs(airspeed)
     drag = pressure * (c.drag + spoilers * c.spoiler_drag)
     lift = max(pressure, 0.0) * (c.lift + spoilers * c.spoiler_lift)
-    reverse = c.reverse_thrust * p.reverse_share * spooled * max(held, full)
-    thrust = p.density_per_mass * (c.idle_thrust * (1.0 - doors) - reverse)
 
     load = max(c.gravity_normal - lift, 0.0)
-    coasting = drag - thrust + c.gravity_along + ROLLING_FRICTION * load
+    coasting = drag - forward + reverse + c.gravity_along + ROLLING_FRICTION * load
     grip = p.friction_factor * coefficient(friction, v)
     most = c.braked_share * load * max(grip - ROLLING_FRICTION, 0.0)
     habit = brakes * min(max(p.habit - coasting, 0.0), most)
@@ -175,14 +169,14 @@ def _deceleration(
 
 
 @inline
-def _excess(x: float, v: float, p: Landing, c: Constants) -> float:
+def excess(x: float, v: float, p: Landing, c: Constants) -> float:
     """Positive where stopping at the aim needs more than the alarm's deceleration."""
     return v * v - 2.0 * p.alarm * (c.aim - x)
 
 
 @inline
 def start(x: float, v: float, p: Landing, c: Constants) -> State:
-    alarmed_at = p.reaction if _excess(x, v, p, c) > 0.0 else NEVER
+    alarmed_at = p.reaction if excess(x, v, p, c) > 0.0 else NEVER
     return State(0.0, x, v, 0.0 if v <= c.full_braking_below else alarmed_at, x, x)
 
 
@@ -213,7 +207,7 @@ def _moved(s: State, a: float, p: Landing, c: Constants) -> State:
     v = s.v - a * STEP_S if s.v > a * STEP_S else 0.0
     x = s.x + 0.5 * (s.v + v) * duration
 
-    before, after = _excess(s.x, s.v, p, c), _excess(x, v, p, c)
+    before, after = excess(s.x, s.v, p, c), excess(x, v, p, c)
     alarmed = (before <= 0.0) & (after > 0.0)
     slowed = (s.v > c.full_braking_below) & (v <= c.full_braking_below)
     to_alarm = duration * before / (before - after) if alarmed else NEVER
@@ -246,65 +240,44 @@ def landing_at(inputs: Floats, j: int) -> Landing:
     )
 
 
-# LLVM vectorises the lane loop only if it can see that the fields do not overlap, so they lie in
-# one flat buffer at literal offsets: a State in fields 0 to 5, a Landing in 6 to 15, and one spare.
-_L = 64
+_STATE, _LANDING, _SPARE = offsets(State, Landing)
 _STEPS_BETWEEN_REFILLS = 8
-
-
-@inline
-def _state(b: Floats, i: int) -> State:
-    return State(b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L])
-
-
-@inline
-def _landing(b: Floats, i: int) -> Landing:
-    return Landing(
-        b[i + 6 * _L], b[i + 7 * _L], b[i + 8 * _L], b[i + 9 * _L], b[i + 10 * _L],
-        b[i + 11 * _L], b[i + 12 * _L], b[i + 13 * _L], b[i + 14 * _L], b[i + 15 * _L],
-    )  # fmt: skip
 
 
 @loop
 def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
     """`advance`, in three short loops: in one long one, the processor waits on each result."""
-    for i in range(_L):
-        b[i + 16 * _L] = _halfway_speed(_state(b, i), _landing(b, i), c, friction)
-    for i in range(_L):
-        b[i + 16 * _L] = _mean_deceleration(
-            _state(b, i), b[i + 16 * _L], _landing(b, i), c, friction
-        )
-    for i in range(_L):
-        b[i], b[i + _L], b[i + 2 * _L], b[i + 3 * _L], b[i + 4 * _L], b[i + 5 * _L] = _moved(
-            _state(b, i), b[i + 16 * _L], _landing(b, i), c
-        )
+    for i in range(LANES):
+        s, p = read(b, _STATE + i, State), read(b, _LANDING + i, Landing)
+        b[_SPARE + i] = _halfway_speed(s, p, c, friction)
+    for i in range(LANES):
+        s, p = read(b, _STATE + i, State), read(b, _LANDING + i, Landing)
+        b[_SPARE + i] = _mean_deceleration(s, b[_SPARE + i], p, c, friction)
+    for i in range(LANES):
+        s, p = read(b, _STATE + i, State), read(b, _LANDING + i, Landing)
+        write(b, _STATE + i, _moved(s, b[_SPARE + i], p, c))
 
 
 @kernel
 def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
     """A lane whose aircraft has stopped takes the next landing: none waits for a slow one."""
     n = inputs.shape[1]
-    results = np.empty((3, n))
-    buffer = np.zeros(17 * _L)
-    occupant = np.full(_L, -1)
+    results, buffer, occupant = np.empty((3, n)), np.zeros(_SPARE + LANES), np.full(LANES, -1)
     started = finished = 0
     while finished < n:
-        for lane in range(_L):
-            if buffer[lane + 2 * _L] > 0.0:
+        for lane in range(LANES):
+            s = read(buffer, _STATE + lane, State)
+            if s.v > 0.0:
                 continue
-            if occupant[lane] >= 0:
-                results[0, occupant[lane]] = buffer[lane + _L]
-                results[1, occupant[lane]] = buffer[lane + 4 * _L]
-                results[2, occupant[lane]] = buffer[lane + 5 * _L]
+            j = occupant[lane]
+            if j >= 0:
+                results[0, j], results[1, j], results[2, j] = s.x, s.x_at_80kt, s.x_habit_ends
                 occupant[lane] = -1
                 finished += 1
             if started < n:
-                landing = landing_at(inputs, started)
-                state = start(inputs[0, started], inputs[1, started], landing, c)
-                for field in range(6):
-                    buffer[lane + field * _L] = state[field]
-                for field in range(10):
-                    buffer[lane + (6 + field) * _L] = landing[field]
+                p = landing_at(inputs, started)
+                write(buffer, _STATE + lane, start(inputs[0, started], inputs[1, started], p, c))
+                write(buffer, _LANDING + lane, p)
                 occupant[lane] = started
                 started += 1
         for _ in range(_STEPS_BETWEEN_REFILLS):

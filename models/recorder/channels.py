@@ -36,6 +36,7 @@ class Channel(StrEnum):
     REVERSER = auto()
     N1 = auto()
     FLAP = auto()
+    RUDDER = auto()
     MASS = auto()
     FUEL = auto()
     AIR_TEMPERATURE = auto()
@@ -177,6 +178,7 @@ MEANINGS = {
     ),
     Channel.N1: Meaning(_PERCENT, 0, 1.3, "(E|ENG(INE)?)?(FAN|FANSPEED)(ACT(UAL)?)?"),
     Channel.FLAP: Meaning(_ANGLE, -5, 65, "(TE)?FLAPS?(POS(ITION)?|ANGLE)?|襟翼"),
+    Channel.RUDDER: Meaning(_ANGLE, -45, 45, "RUDD(ER)?(POS(ITION|N)?|ANGLE)?|方向舵"),
     Channel.MASS: Meaning(_MASS, 200, 7e5, "GWC?|GWT|(GROSS|AIRCRAFT)?(WEIGHT|MASS|WT)|总重"),
     Channel.FUEL: Meaning(_MASS, 0, 3e5, "FQTY|FOB|(TOTAL)?FUEL(QTY|QUANTITY|ONBOARD)(TOTAL)?"),
     Channel.AIR_TEMPERATURE: Meaning(

@@ -30,6 +30,7 @@ _TABLE = {
     "BPGR_1 BPGR_2 BPYR_1 BPYR_2": (Channel.BRAKE_PRESSURE, "psi"),
     "N1_1 N1_2 N1_3 N1_4": (Channel.N1, "%"),
     "FQTY_1 FQTY_2 FQTY_3 FQTY_4": (Channel.FUEL, "lb"),
+    "RUDD": (Channel.RUDDER, "deg"),
     "SAT": (Channel.AIR_TEMPERATURE, "degC"),
     "WS": (Channel.WIND_SPEED, "kt"),
     "WD": (Channel.WIND_DIRECTION, "deg"),

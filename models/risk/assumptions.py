@@ -1,6 +1,6 @@
 """What no recording gives. These are judgements, not data; an operator can set each of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -60,6 +60,17 @@ class Assumptions(BaseModel):
     spoiler_failure: Assumed = _within(1e-5, 10)
     brake_failure: Assumed = _within(1e-6, 10)
     landing_distance_margin: Assumed = Assumed(value=0.15, low=0.0, high=0.15)
+    steering_lag_s: Assumed = _within(0.3, 2)
+    peak_side_slip_deg: Assumed = _within(10, 1.5)
+    fin_factor: Assumed = _within(1, 1.3)
+    runway_camber: Assumed = Assumed(value=0.012, low=0.008, high=0.015)
+    gustiness: Assumed = _within(0.18, 1.5)
+    throttle_gain_per_s: Assumed = _within(0.11, 2)
+    throttle_sum_gain_per_s2: Assumed = _within(0.0064, 3)
+    engine_lag_s: Assumed = _within(2.4, 1.5)
+    path_gain: Assumed = _within(1, 1.5)
+    downdraft_scatter_mps: Assumed = _within(0.3, 2)
+    energy_window_s: Annotated[float, Field(ge=0.25, le=30)] = 6.0
 
     @model_validator(mode="before")
     @classmethod
@@ -84,7 +95,9 @@ class Assumptions(BaseModel):
         for name, assumed in self.ranges():
             if assumed.high > _GREATEST.get(name, 1.0):
                 raise ValueError(f"{name} cannot exceed {_GREATEST.get(name, 1.0):g}")
-        for name in ("dry_friction", "alarm_deceleration_mps2", "reaction_time_s"):
+        if self.peak_side_slip_deg.low < 5:
+            raise ValueError("peak_side_slip_deg cannot be below 5")
+        for name in ("dry_friction", "alarm_deceleration_mps2", "reaction_time_s", *_POSITIVE):
             if getattr(self, name).low <= 0:
                 raise ValueError(f"{name} must be positive")
         if sum(a.value for name, a in self.ranges() if name.startswith("reported")) > 1 + 1e-9:
@@ -93,6 +106,10 @@ class Assumptions(BaseModel):
 
     def ranges(self) -> Iterator[tuple[str, Assumed]]:
         return ((name, value) for name, value in self if isinstance(value, Assumed))
+
+    def among(self, names: Sequence[str]) -> dict[str, Any]:
+        """As JSON values."""
+        return self.model_dump(mode="json", include=set(names))
 
     def at(self, quantiles: Mapping[str, float]) -> "Assumptions":
         """With these values moved to their quantiles."""
@@ -107,4 +124,13 @@ _GREATEST = {
     "alarm_deceleration_mps2": 10.0,
     "reaction_time_s": 20.0,
     "end_reserve_m": 1000.0,
+    "steering_lag_s": 3.0,
+    "peak_side_slip_deg": 30.0,
+    "fin_factor": 3.0,
+    "runway_camber": 0.05,
+    "throttle_sum_gain_per_s2": 0.1,
+    "engine_lag_s": 15.0,
+    "path_gain": 3.0,
+    "downdraft_scatter_mps": 3.0,
 }
+_POSITIVE = ("steering_lag_s", "engine_lag_s", "path_gain")

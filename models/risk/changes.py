@@ -4,7 +4,6 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-AUTOBRAKE_MPS2 = {"low": 1.7, "medium": 3.0, "max": 4.3}
 AUTOBRAKE_DELAY_S = 2.0
 
 
@@ -20,6 +19,11 @@ class Changes(BaseModel):
     reverse: Literal["idle", "full"] | None = None
     shorten_m: Annotated[float, Field(ge=0, le=1e4)] | None = None
     condition: Annotated[int, Field(ge=1, le=6)] | None = None
+    crosswind_limit_kt: Annotated[float, Field(ge=1, le=100)] | None = None
+    narrow_m: Annotated[float, Field(ge=0, le=100)] | None = None
+    gust_limit_kt: Annotated[float, Field(gt=0, le=100)] | None = None
+    add_speed_kt: Annotated[float, Field(ge=0, le=20)] | None = None
+    flare_above_m: Annotated[float, Field(gt=0, le=25)] | None = None
 
     def __str__(self) -> str:
         wording = {
@@ -30,6 +34,11 @@ class Changes(BaseModel):
             "reverse": "{} reverse",
             "shorten_m": "runway {:,.0f} m shorter",
             "condition": "always reported dry" if self.condition == 6 else "at best code {}",
+            "crosswind_limit_kt": "crosswind at most {:g} kt",
+            "narrow_m": "runway {:g} m narrower",
+            "gust_limit_kt": "gusts at most {:g} kt",
+            "add_speed_kt": "{:g} kt more speed",
+            "flare_above_m": "flare no lower than {:g} m",
         }
         given = (wording[name].format(value) for name, value in self if value is not None)
         return "; ".join(given) or "no change"

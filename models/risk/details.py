@@ -12,7 +12,7 @@ from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incident import MODEL_ERROR
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.planning import terms_of
-from stopmargin.models.risk.work import SOBOL_ROWS, Outcome
+from stopmargin.models.risk.work import Outcome, sobol_rows
 from stopmargin.models.uq import sobol, subset
 from stopmargin.models.uq.backtest import Backtest
 
@@ -20,15 +20,16 @@ UNTESTED = "too few landings"
 
 
 def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    names = model.inputs.names
+    names, incident = tuple(model.factors), incident_named(model.incident)
     sums = np.array([row for o in outcomes for row in o.sobol_sums])
-    indices = sobol.combine(names, sums, SOBOL_ROWS)
+    indices = sobol.combine(names, sums, sobol_rows(model))
     scenarios = [
         {
             **scenario.labels,
             "weight": scenario.weight,
             "probability": term.pooled.probability,
             "cov": math.sqrt(term.pooled.variance) / term.pooled.probability,
+            "method": "importance sampling" if term.by_importance else "subset simulation",
             "beta_posterior": subset.beta_posterior(term.blocks),
         }
         for scenario, term in zip(model.scenarios.terms, terms_of(model, outcomes), strict=True)
@@ -40,9 +41,13 @@ def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, A
         "rests_on": _rests_on(model, dict(zip(names, indices.total_order.tolist(), strict=True))),
         "backtest": backtest_details(model.checked),
         "calibration": _calibration(model),
-        "identified": _identified(model),
+        "identified": _identified(model) if incident.identifies else None,
         "correction": _correction(model),
-        "inputs": {name: _input(model, name) for name in names},
+        "wind": _wind(model),
+        "facts": {name: plain.significant(value) for name, value in model.learned.facts.items()},
+        **model.findings,
+        "inputs": {name: _input(model, name) for name in names if name in model.inputs.names},
+        "dependence": _dependence(model),
         "sobol_indices": {
             name: {
                 "first_order": float(indices.first_order[i]),
@@ -53,7 +58,7 @@ def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, A
             for i, name in enumerate(names)
         },
         "scenarios": scenarios,
-        "assumptions": plain.dump(model.setting.assumptions),
+        "assumptions": model.setting.assumptions.among(incident.assumptions),
     }
 
 
@@ -72,9 +77,37 @@ def _input(model: GroupModel, name: str) -> dict[str, Any]:
     return {
         "family": margin.family,
         "median": float(margin.from_score(np.zeros(1))[0]),
+        "middle_90": [*map(plain.significant, margin.from_score(np.array([-1.645, 1.645])))],
         "measured": e.values if e else None,
         "rests_on": {source: round(share, 3) for source, share in rests_on.items()},
         "tail_p_value": e.tail_p_value if e else None,
+    }
+
+
+def _dependence(model: GroupModel) -> list[dict[str, Any]]:
+    """The vine's pairs, but for those among the wind's terms."""
+    names, shown = model.inputs.names, model.factors
+    return [
+        {
+            "inputs": [names[pair.first], names[pair.second]],
+            "given": [names[row] for row in pair.given],
+            "family": pair.family,
+            "rotation": pair.rotation,
+            "parameters": [*map(plain.significant, pair.parameters)],
+        }
+        for pair in model.inputs.vine.pairs
+        if names[pair.first] in shown
+    ]
+
+
+def _wind(model: GroupModel) -> dict[str, Any] | None:
+    if (wind := model.learned.wind) is None:
+        return None
+    return {
+        "model": "Karhunen-Loève" if wind.profiles else "von Kármán",
+        "profiles": wind.profiles,
+        "terms": len(wind.names),
+        "gust_variance_kept": round(float(wind.pattern.variance_shares[-1]), 3),
     }
 
 

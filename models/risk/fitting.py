@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from stopmargin.models.plain import Floats
 from stopmargin.models.risk.climate import applied, note_on
 from stopmargin.models.risk.fleet import Correction, FleetData
 from stopmargin.models.risk.incident import (
+    HEADWINDS,
     MODEL_ERROR,
     Columns,
     Incident,
@@ -21,7 +24,9 @@ from stopmargin.models.risk.incident import (
     Setting,
 )
 from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.wind_model import LEAST_PROFILES, SHEAR, Wind, fit_wind
 from stopmargin.models.uq import backtest
+from stopmargin.models.uq.vine import Vine
 from stopmargin.models.uq.calibration import REVISE, Calibration, calibrate
 from stopmargin.models.uq.chains import LimitState
 from stopmargin.models.uq.distribution import Distribution
@@ -37,6 +42,9 @@ _MISFIT = (
     "the roll-outs give drag and reverse thrust far from the type's, which are kept; check the "
     "type, and the channels of brake pressure and N1"
 )
+_NO_PROFILES = (
+    f"under {LEAST_PROFILES} approaches show the wind here, so its gusts follow von Kármán's spectrum"
+)
 
 
 @dataclass(frozen=True)
@@ -48,12 +56,22 @@ class GroupModel:
     evidence: dict[str, Evidence]  # an input without any is assumed, a category or the error
     learned: Learned
     scenarios: Scenarios
-    predicted: Distribution  # of the incident's output
+    predicted: Distribution | None  # of the incident's output
     identified: Identified
     correction: Correction | None
     calibration: Calibration | None  # its shifts are those of the inputs that have evidence
     notes: tuple[str, ...]
     checked: backtest.Backtest | None = None
+    findings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def factors(self) -> dict[str, list[int]]:
+        """The rows of the inputs that make up each driver."""
+        terms = self.learned.wind.names if self.learned.wind else ()
+        found: dict[str, list[int]] = {}
+        for row, name in enumerate(self.inputs.names):
+            found.setdefault(SHEAR if name in terms else name, []).append(row)
+        return found
 
     def limit_state(
         self,
@@ -61,12 +79,17 @@ class GroupModel:
         to_values: Callable[[Floats], Floats] | None = None,
         physical: bool = False,
     ) -> LimitState:
-        """A scenario's guide, or its physical margin, as a function of independent scores."""
-        margins = incident_named(self.incident).margins(self.setting, self.learned, labels)
-        names = self.inputs.names
+        """A scenario's guide, or its physical margin, as a function of independent scores.
 
-        def g(x: Floats) -> Floats:
-            both = margins(dict(zip(names, x, strict=True)))
+        Without labels it is the margin that the drivers are for.
+        """
+        incident, names = incident_named(self.incident), self.inputs.names
+
+        def g(values: Floats) -> Floats:
+            x = dict(zip(names, values, strict=True))
+            if labels is None:
+                return incident.margin(self.setting, self.learned, x)
+            both = incident.margins(self.setting, self.learned, labels, x)
             return both.physical if physical else both.guide
 
         return on_scores(g, to_values or self.inputs.from_scores, names)
@@ -93,7 +116,9 @@ def fit_group(incident: Incident, fleet: FleetData, end: int) -> GroupModel:
         "fitted on half of the landings, the model does not predict the other half, so this figure "
         "may be far out; see `stopmargin validate`",
     ) * bool(checked and checked.verdict == backtest.DISAGREES)
-    return replace(model, checked=checked, notes=(*doubt, *model.notes))
+    draw, d = partial(columns_at, model.inputs), len(model.inputs.names)
+    findings = incident.findings(model.setting, model.learned, draw, d)
+    return replace(model, checked=checked, notes=(*doubt, *model.notes), findings=findings)
 
 
 def check_group(
@@ -104,12 +129,18 @@ def check_group(
     One split in a hundred disagrees by its luck alone. A fault of the model shows in the next split
     too, so that one decides.
     """
+    if not incident.output:
+        return None
     for split in (1, 2):
         part, rest = fleet.split(share, seed, split)
-        fitted, observed = (s[end].known(incident.output) for s in (part.samples, rest))
+        if min(len(part.samples[end]), len(rest[end])) < LEAST_IN_A_PART:
+            return None
+        halves = (fleet.observed(incident, half[end])[incident.output] for half in (part.samples, rest))
+        fitted, observed = (values[np.isfinite(values)] for values in halves)
         if min(fitted.size, observed.size) < LEAST_IN_A_PART:
             return None
         model = fit_runway(incident, part, rest[end].runway, end)
+        assert model.predicted
         predicted = np.array([model.predicted.quantile(level) for level in backtest.LEVELS])
         found = replace(backtest.backtest(predicted, fitted.size, observed), splits=split)
         if found.verdict == backtest.AGREES:
@@ -120,20 +151,24 @@ def check_group(
 def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int) -> GroupModel:
     """The fleet need not have landed there."""
     rng, whole = stream(0, "fit"), fleet.fit(incident)
-    climate = fleet.climates.get(runway.airport)
-    setting = Setting(whole.aircraft, runway, applied(climate, fleet.assumptions))
-    own = fleet.samples.get(end) or Sample(
-        runway, dict.fromkeys(incident.measurements, np.empty(0))
-    )
-    samples = [own, *(sample for other, sample in fleet.samples.items() if other != end)]
-    inputs, evidence, rows = _inputs(incident, setting, samples, whole.correction, rng)
+    climate = fleet.climates.get(runway.airport) if "reported_wet" in incident.assumptions else None
+    setting = Setting(whole.aircraft, runway, applied(climate, whole.assumptions))
+    own = fleet.samples.get(end) or Sample.unmeasured(runway, incident.measurements, 0)
+    samples = [own, *(sample for other, sample in fleet.lenders.items() if other != end)]
+    observed = fleet.observed(incident, own, end)
+    others = [columns for other, columns in whole.observed.items() if other != end]
+    wind = incident.band and fit_wind(own.measurements[HEADWINDS], incident.band, rng)
+    inputs, evidence, rows = _inputs(incident, setting, observed, others, wind, whole.correction)
 
-    z = quasi_random_scores(len(inputs.names), 2**15, rng)
-    learned = incident.learn(own, samples, setting, columns_at(inputs, z[:, : 2**13]))
-    output = _output(incident, setting, learned, inputs.names)
-    calibration, observed = None, own.known(incident.output)
-    if observed.size >= FEW and np.ptp(observed) > 0:
-        inputs, calibration = _calibrated(output, inputs, evidence, observed)
+    z = quasi_random_scores(len(inputs.names), 2**15 // incident.thrift**2, rng)
+    learned = incident.learn(own, samples, setting, whole.facts, columns_at(inputs, z[:, : 2**12]))
+    learned, calibration, predicted = replace(learned, wind=wind), None, None
+    if incident.output:
+        output = _output(incident, setting, learned, inputs.names)
+        seen = observed[incident.output][np.isfinite(observed[incident.output])]
+        if seen.size >= FEW and np.ptp(seen) > 0:
+            inputs, calibration = _calibrated(output, inputs, evidence, seen, incident.thrift)
+        predicted = Distribution.of(output(inputs.from_scores(z)))
     return GroupModel(
         incident.name,
         setting,
@@ -141,14 +176,16 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
         inputs,
         evidence,
         learned,
-        incident.scenarios(setting, learned, columns_at(inputs, z[:, : 2**13])),
-        Distribution.of(output(inputs.from_scores(z))),
+        incident.scenarios(setting, learned, columns_at(inputs, z[:, : 2**12])),
+        predicted,
         whole.identified,
         whole.correction,
         calibration,
         (
             *_notes(len(own), evidence, rows, setting.aircraft.designator, calibration),
             *[_MISFIT] * whole.identified.rejected,
+            *[_NO_PROFILES] * bool(wind and not wind.profiles),
+            *whole.notes,
             *learned.notes,
             *map(note_on, filter(None, [climate])),
         ),
@@ -158,12 +195,12 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
 def _inputs(
     incident: Incident,
     setting: Setting,
-    samples: Sequence[Sample],
+    own: Columns,
+    others: Sequence[Columns],
+    wind: Wind | None,
     correction: Correction | None,
-    rng: np.random.Generator,
 ) -> tuple[JointModel, dict[str, Evidence], int]:
-    """The first sample is the group's own. Last, the number of rows that the vine rests on."""
-    own, *others = (incident.observe(sample, setting.aircraft) for sample in samples)
+    """Last, the number of rows that the vine rests on."""
     margins, evidence = {}, {}
     for name, prior in incident.priors(setting).items():
         margins[name], evidence[name] = pool_margin(own[name], [o[name] for o in others], prior)
@@ -171,7 +208,11 @@ def _inputs(
         if margin := pool_categories(own[name], [o[name] for o in others], tolerance):
             margins[name] = margin
     first, *rest = (np.array([columns[name] for name in margins]) for columns in (own, *others))
-    vine, rows = pool_vine(first, rest, rng)
+    vine, rows = pool_vine(first, rest, stream(0, "vine"))
+    if wind:
+        places = range(len(margins), len(margins) + len(wind.names))
+        vine = Vine(vine.pairs + wind.vine.among(places).pairs)
+        margins |= dict(zip(wind.names, wind.margins, strict=True))
     margins |= incident.assumed(setting.assumptions)
     regression = correction.regression if correction else None
     margins |= {MODEL_ERROR: regression.response} if regression else {}
@@ -197,6 +238,7 @@ def _calibrated(
     inputs: JointModel,
     evidence: Mapping[str, Evidence],
     observed: Floats,
+    thrift: int,
 ) -> tuple[JointModel, Calibration]:
     def shifted(shifts: Floats) -> JointModel:
         return replace(inputs, warps=tuple(enumerate(map(Warp, shifts.tolist()))))
@@ -209,6 +251,7 @@ def _calibrated(
         errors=[math.hypot(e.mean_error, _LEAST_ERROR) for e in evidence.values()],
         degree=3,
         q=0.5,
+        n=2**12 // thrift,
         seed=0,
     )
     pairs = zip(evidence, found.shifts, strict=True)

@@ -2,59 +2,85 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from stopmargin.models.risk import worlds
 from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.work import (
+    BATCH_SIZE,
     BLOCK_SIZE,
     FLOOR,
-    BlockOrder,
     Options,
+    Order,
     Outcome,
     Unit,
     perform,
+    thrift_of,
 )
-from stopmargin.models.uq import sobol, strata, subset
-from stopmargin.models.uq.chains import Rung
+from stopmargin.models.uq import importance, sobol, strata, subset
+from stopmargin.models.uq.mixtures import Mixture
 
-MAX_BLOCKS = 1500  # a group; then its result is "imprecise"
-_LEVELS_A_UNIT = 30  # about 0.15 s, against 3 ms in the queue
-_WORTH_BLOCKS = 0.01  # of the total: a scenario with more is not left to its pilot
+_MOST_EVALUATIONS = 30_000_000  # a group, over its thrift squared; then its result is "imprecise"
+_EVALUATIONS_A_UNIT = 80_000  # about 0.3 s, against 3 ms in the queue
+_TUNING = 8  # batches that fitting a mixture costs
+_WORLDS_A_UNIT = 64
 
 
-@dataclass(frozen=True)
+@dataclass
 class Term:
-    """A scenario's blocks so far. Its pilot counts only until it has blocks of its own."""
+    """A scenario's samples so far. Its pilot counts only until it has samples of its own."""
 
     weight: float
     pilot: strata.Pilot | None
-    own: list[subset.Block]
+    tuned: bool = False
+    mixture: Mixture | None = None
+    draws: list[importance.Draws] = field(default_factory=list)
+    own: list[subset.Block] = field(default_factory=list)
 
     @property
     def blocks(self) -> list[subset.Block]:
         return self.own or ([self.pilot.block] if self.pilot else [])
 
     @cached_property
+    def by_importance(self) -> bool:
+        """Once its draws have failed it, it stays with subset simulation."""
+        return bool(
+            self.pilot and self.draws and not self.own
+        ) and importance.holds(self.draws, self.blocks[0])
+
+    @cached_property
     def pooled(self) -> subset.Pooled:
+        if self.by_importance:
+            return importance.pool(self.draws)
         return subset.pool(self.blocks) if self.blocks else subset.Pooled(0.0, 0.0, 1.0, 0)
 
     @property
-    def ladder(self) -> tuple[Rung, ...]:
-        return self.pilot.ladder if self.pilot else ()
+    def can_be_tuned(self) -> bool:
+        return bool(self.pilot and self.pilot.failures and not self.tuned)
+
+    @property
+    def step(self) -> tuple[float, float]:
+        """The evaluations that one more batch or block takes, and how many it counts as having."""
+        if self.by_importance:
+            return BATCH_SIZE, self.pooled.evaluations / BATCH_SIZE
+        if self.can_be_tuned:
+            return _TUNING * BATCH_SIZE, 0.1
+        levels = len(self.pilot.ladder) + 1 if self.pilot else 1
+        return levels * BLOCK_SIZE, sum(block.size for block in self.blocks) / BLOCK_SIZE or 1.0
 
 
 def terms_of(model: GroupModel, outcomes: Sequence[Outcome]) -> list[Term]:
     pilots = next(outcome.survey for outcome in outcomes if outcome.survey).pilots
-    blocks: list[list[subset.Block]] = [[] for _ in pilots]
+    terms = [Term(s.weight, p) for s, p in zip(model.scenarios.terms, pilots, strict=True)]
     for outcome in outcomes:
-        for scenario, block in outcome.blocks:
-            blocks[scenario].append(block)
-    return [
-        Term(scenario.weight, pilot, own)
-        for scenario, own, pilot in zip(model.scenarios.terms, blocks, pilots, strict=True)
-    ]
+        for i, mixture in outcome.mixtures:
+            terms[i].tuned, terms[i].mixture = True, mixture
+        for i, draws in outcome.draws:
+            terms[i].draws.append(draws)
+        for i, block in outcome.blocks:
+            terms[i].own.append(block)
+    return terms
 
 
 def next_round(model: GroupModel, outcomes: Sequence[Outcome], options: Options) -> list[Unit]:
@@ -63,12 +89,12 @@ def next_round(model: GroupModel, outcomes: Sequence[Outcome], options: Options)
         slices = (Unit("sobol", start=i, stop=i + 16) for i in range(0, sobol.BATCHES, 16))
         return [Unit("survey"), *slices]
     terms = terms_of(model, outcomes)
-    units = _block_units(terms, options)
+    units = _sample_units(terms, options, thrift_of(model) ** 2)
     if not any(outcome.worlds for outcome in outcomes):
         leads = worlds.choose_leads(model, [term.pilot for term in terms])
         units += [
-            Unit("worlds", start=i, stop=i + 32, leads=leads)
-            for i in range(0, len(worlds.WORLDS), 32)
+            Unit("worlds", start=i, stop=i + _WORLDS_A_UNIT, leads=leads)
+            for i in range(0, sum(worlds.counts(model.incident).values()), _WORLDS_A_UNIT)
         ]
     return units
 
@@ -81,31 +107,36 @@ def all_rounds(model: GroupModel, key: str, options: Options) -> list[Outcome]:
     return outcomes
 
 
-def _block_units(terms: list[Term], options: Options) -> list[Unit]:
+def _sample_units(terms: list[Term], options: Options, cost: int) -> list[Unit]:
     total = sum(term.weight * term.pooled.probability for term in terms)
     variances = [term.weight**2 * term.pooled.variance for term in terms]
-    spent = sum(len(term.own) for term in terms)
-    if total < FLOOR / 10 or spent >= MAX_BLOCKS:
+    spent = sum(b.evaluations for t in terms for b in t.own) + sum(
+        batch.size for t in terms for batch in t.draws
+    )
+    if total < FLOOR / 10 or spent * cost >= _MOST_EVALUATIONS:
         return []
-    # A pilot is slightly biased, so whatever matters gets blocks of its own.
-    first = [
-        not t.own and t.weight * (t.pooled.probability + t.pooled.bound) > _WORTH_BLOCKS * total
+    # A pilot is slightly biased, so whatever matters gets samples of its own.
+    matters = max(0.01, options.target_cov / 5) * total
+    more = [
+        int(not (t.own or t.by_importance) and t.weight * (t.pooled.probability + t.pooled.bound) > matters)
         for t in terms
     ]
-    if not any(first) and sum(variances) <= (options.target_cov * total) ** 2:
-        return []
-    sizes = [sum(block.size for block in term.blocks) / BLOCK_SIZE for term in terms]
-    more = strata.allocate(
-        [variance * size for variance, size in zip(variances, sizes, strict=True)],
-        [len(term.ladder) + 1 for term in terms],
-        [1.0 if new else size or 1.0 for new, size in zip(first, sizes, strict=True)],
-        (0.9 * options.target_cov * total) ** 2,
-        most=min(max(spent, 60), MAX_BLOCKS - spent),
-    )
-    orders = [
-        BlockOrder(i, len(term.own) + k, term.ladder)
-        for i, term in enumerate(terms)
-        for k in range(first[i] + more[i])
-    ]
-    units = math.ceil(sum(len(order.ladder) + 1 for order in orders) / _LEVELS_A_UNIT)
-    return [Unit("blocks", tuple(orders[i::units])) for i in range(units)]
+    costs, counts = zip(*(term.step for term in terms), strict=True)
+    if not any(more) and sum(variances) > (options.target_cov * total) ** 2:
+        each = [variance * count for variance, count in zip(variances, counts, strict=True)]
+        target = (0.9 * options.target_cov * total) ** 2
+        more = strata.allocate(each, costs, counts, target, max(2 * spent, 200_000 / cost))
+    orders = [order for i, term in enumerate(terms) for order in _orders(i, term, more[i])]
+    work = cost * sum(costs[order.scenario] * order.count for order in orders)
+    units = min(math.ceil(work / _EVALUATIONS_A_UNIT), len(orders))
+    return [Unit("samples", tuple(orders[i::units])) for i in range(units)]
+
+
+def _orders(i: int, term: Term, more: int) -> list[Order]:
+    if more and term.pilot and term.can_be_tuned:
+        return [Order(i, 0, failures=term.pilot.failures)]
+    if term.by_importance:
+        starts = enumerate(range(0, more, 10), len(term.draws))
+        return [Order(i, k, mixture=term.mixture, count=min(more - at, 10)) for k, at in starts]
+    ladder = term.pilot.ladder if term.pilot else ()
+    return [Order(i, len(term.own) + k, ladder=ladder) for k in range(more)]

@@ -53,7 +53,7 @@ class Validate(About):
 
 class RiskyLandings(About):
     kind: Literal["risky_landings"] = "risky_landings"
-    beyond_m: Annotated[float, Field(gt=0, le=1e4)] | None = None
+    beyond: Annotated[float, Field(gt=0, le=1e4)] | None = None
 
 
 Question = Annotated[

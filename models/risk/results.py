@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from stopmargin.models import plain
+from stopmargin.models.risk import worlds
 from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incident import DIVERTED
 from stopmargin.models.risk.incidents import incident_named
@@ -38,7 +39,8 @@ class Risk:
 @dataclass(frozen=True)
 class Result:
     """`status` is "ok"; "imprecise" (the target c.o.v. was not met); "upper_bound" (below the
-    floor); "failed"; or, for a total that lacks a failed group, "incomplete".
+    floor); "unavailable" (a channel is missing); "failed"; or, for a total that lacks a group,
+    "incomplete".
     """
 
     incident: str
@@ -47,13 +49,13 @@ class Result:
     airport: str | None
     runway: str | None
     landings: int
-    status: Literal["ok", "imprecise", "upper_bound", "failed", "incomplete"]
+    status: Literal["ok", "imprecise", "upper_bound", "unavailable", "failed", "incomplete"]
     probability: float | None = None
     cov: float | None = None
     interval: tuple[float, float] | None = None
     data_interval: tuple[float, float] | None = None
     credible_interval: tuple[float, float] | None = None
-    margin_one_in_a_million_m: float | None = None
+    margin_one_in_a_million: float | None = None
     diverted_share: float | None = None
     shares: dict[str, dict[str, float]] | None = None
     notes: tuple[str, ...] = ()
@@ -64,7 +66,11 @@ class Result:
         return "runway" if self.runway else ("airport" if self.airport else "fleet")
 
     def as_json(self) -> dict[str, Any]:
-        document: dict[str, Any] = plain.dump(self)
+        unit = incident_named(self.incident).margin_unit
+        document = {
+            f"{key}_{unit}" if key == "margin_one_in_a_million" else key: value
+            for key, value in plain.dump(self).items()
+        }
         details: dict[str, Any] = document.pop("details")
         return document | details
 
@@ -72,6 +78,7 @@ class Result:
 def group_risk(model: GroupModel, outcomes: Sequence[Outcome]) -> Risk:
     contributions: dict[str, dict[str, float]] = {}
     estimate = variance = unresolved = 0.0
+    output = incident_named(model.incident).output
     for scenario, term in zip(model.scenarios.terms, terms_of(model, outcomes), strict=True):
         pooled = term.pooled
         estimate += term.weight * pooled.probability
@@ -89,7 +96,7 @@ def group_risk(model: GroupModel, outcomes: Sequence[Outcome]) -> Risk:
         model.scenarios.diverted_share,
         contributions,
         next(o.survey.lower_tail for o in outcomes if o.survey and o.survey.lower_tail),
-        {incident_named(model.incident).output: model.predicted},
+        {output: model.predicted} if output and model.predicted else {},
     )
 
 
@@ -131,7 +138,7 @@ def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) 
     if bound:
         low, estimate = 0.0, max(high, FLOOR)
         high = estimate
-    wider = uncertainty_of(estimate, (low, high), risk.worlds)
+    wider = uncertainty_of(estimate, (low, high), risk.worlds, worlds.counts(blank.incident))
     margin = risk.margins.quantile(ONE_IN_A_MILLION)
     shares = {
         kind: {label: value / risk.estimate for label, value in labels.items() if value > 0}
@@ -141,7 +148,7 @@ def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) 
         name: {q: _rounded(law.quantile(float(q))) for q in QUANTILES}
         for name, law in risk.predicted.items()
     }
-    precise = cov <= options.target_cov
+    precise, incident = cov <= options.target_cov, incident_named(blank.incident)
     return Result(
         blank.incident,
         blank.operator,
@@ -159,9 +166,11 @@ def state(risk: Risk, blank: Result, options: Options, details: dict[str, Any]) 
         round(risk.diverted_share, 6),
         None if bound else shares,
         blank.notes,
-        quantiles | {"budget": wider.budget, "budget_by_assumption": wider.by_assumption} | details,
+        {"margin": incident.margin_meaning, "output": incident.output, **quantiles}
+        | {"budget": wider.budget, "budget_by_assumption": wider.by_assumption}
+        | details,
     )
 
 
-def _rounded(metres: float | None) -> float | None:
-    return None if metres is None else round(metres, 1)
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else plain.significant(value)

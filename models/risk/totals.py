@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from stopmargin.models import plain
-from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.details import UNTESTED, group_details
 from stopmargin.models.risk.fitting import FEW, GroupModel
 from stopmargin.models.risk.results import Result, Risk, group_risk, state, total_risk
@@ -21,22 +19,25 @@ _ON_PRIORS = "it rests mostly on priors, and little on recorded landings"
 @dataclass(frozen=True)
 class Finished:
     result: Result
-    risk: Risk | None = None  # None if it failed
-    assumptions: Assumptions | None = None
+    risk: Risk | None = None  # None without a figure
 
 
 def finish(
     blank: Result, model: GroupModel, outcomes: Sequence[Outcome], options: Options
 ) -> Finished:
-    risk, assumptions = group_risk(model, outcomes), model.setting.assumptions
-    details = group_details(model, outcomes)
+    risk, details = group_risk(model, outcomes), group_details(model, outcomes)
     notes = (*[_ON_PRIORS] * (details["rests_on"]["prior"] > 0.5), *model.notes)
     result = state(risk, replace(blank, notes=notes), options, details)
-    return Finished(result, risk, assumptions)
+    return Finished(result, risk)
 
 
 def fail(blank: Result, problem: str) -> Finished:
     return Finished(replace(blank, status="failed", notes=(problem,)))
+
+
+def unavailable(blank: Result, channels: Sequence[str]) -> Finished:
+    note = f"no landing of the fleet shows what it takes: {'; '.join(channels)}"
+    return Finished(replace(blank, status="unavailable", notes=(note,)))
 
 
 def with_totals(groups: Sequence[Finished], options: Options) -> list[Result]:
@@ -60,9 +61,11 @@ def with_totals(groups: Sequence[Finished], options: Options) -> list[Result]:
 def _total(blank: Result, parts: list[Finished], options: Options) -> Result:
     """A total that lacks a group has no figure: the missing runway might be the worst."""
     risks = [part.risk for part in parts if part.risk]
+    if all(part.result.status == "unavailable" for part in parts):
+        return replace(blank, status="unavailable", notes=parts[0].result.notes)
     if failed := [part.result for part in parts if not part.risk]:
         names = ", ".join(f"{r.airport} {r.runway} ({r.fleet})" for r in failed)
-        return replace(blank, notes=(f"no total, since the estimate failed for {names}",))
+        return replace(blank, notes=(f"no total, since there is no figure for {names}",))
     notes = [note for note in parts[0].result.notes if all(note in p.result.notes for p in parts)]
     if len(parts) > 1:
         notes = [note for note in notes if not note.startswith("only ")]
@@ -72,7 +75,7 @@ def _total(blank: Result, parts: list[Finished], options: Options) -> Result:
             )
         if any(note not in notes for part in parts for note in part.result.notes) and not few:
             notes.append("see the notes on its runways")
-    each = [plain.dump(part.assumptions) for part in parts]  # weather differs between airports
+    each = [part.result.details["assumptions"] for part in parts]  # weather differs between airports
     shared = {k: v if all(other[k] == v for other in each) else None for k, v in each[0].items()}
     weights = [(risk.estimate or FLOOR) * risk.landings for risk in risks]
     rests_on = {

@@ -1,6 +1,6 @@
 """A result's wider intervals and their budget, from its probability in the other worlds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,10 @@ from scipy import special
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk.work import FLOOR
-from stopmargin.models.risk.worlds import AIRCRAFT, ALL, ASSUMED, COUNTS, LANDINGS, TAILS
+from stopmargin.models.risk.worlds import AIRCRAFT, ALL, LANDINGS, TAILS
 from stopmargin.models.uq.uncertainty import Interval, normal_interval
 
-_Z, _T = 1.96, float(special.stdtrit(COUNTS[TAILS] - 1, 0.975))
+_Z = 1.96
 
 
 @dataclass(frozen=True)
@@ -28,15 +28,16 @@ def score(probability: ArrayLike) -> Floats:
     return np.asarray(special.ndtri(np.clip(probability, FLOOR / 1000, 1 - 1e-9)))
 
 
-def uncertainty_of(estimate: float, sampling: Interval, worlds: Sequence[float]) -> Uncertainty:
-    parts = np.split(score(worlds), np.cumsum(list(COUNTS.values()))[:-1])
-    scores, centre = dict(zip(COUNTS, parts, strict=True)), score(estimate)
+def uncertainty_of(estimate: float, sampling: Interval, worlds: Sequence[float], counts: Mapping[str, int]) -> Uncertainty:
+    parts = np.split(score(worlds), np.cumsum(list(counts.values()))[:-1])
+    scores, centre = dict(zip(counts, parts, strict=True)), score(estimate)
     variances = {
-        source: float(scores[source].var(ddof=1)) for source in (LANDINGS, TAILS, AIRCRAFT)
+        source: float(scores[source].var(ddof=1)) for source in (LANDINGS, TAILS, AIRCRAFT) if source in counts
     }
-    assumed = {name: float(scores[name].var()) for name in ASSUMED}
+    assumed = {name: float(scores[name].var()) for name in counts if name not in (ALL, *variances)}
     ends = score(sampling) - centre
-    below, above = np.hypot(_T * np.sqrt(variances[LANDINGS] + variances[TAILS]), ends)
+    t = special.stdtrit(counts[TAILS] - 1, 0.975)
+    below, above = np.hypot(t * np.sqrt(variances[LANDINGS] + variances[TAILS]), ends)
     # The estimate allows for what the landings leave open, so most worlds lie below it.
     usual = min(scores[LANDINGS].mean(), centre)
     data = _around(sampling, usual - below, centre + above)

@@ -4,18 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk import worlds
 from stopmargin.models.risk.fitting import GroupModel
-from stopmargin.models.uq import sobol, strata, subset
+from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.uq import importance, sobol, strata, subset
 from stopmargin.models.uq.chains import Rung, Sampler
+from stopmargin.models.uq.mixtures import Mixture
 from stopmargin.models.uq.streams import stream
 
 FLOOR = 1e-12  # below it, the model's omissions outweigh its answer
-BLOCK_SIZE = 5000
 ONE_IN_A_MILLION = 1e-6
-SOBOL_ROWS = 2**12
-_PILOT_SIZE = 1500
+BLOCK_SIZE, BATCH_SIZE = 5000, 1000  # of subset simulation, and of importance sampling
 _NEGLIGIBLE = 3e-3  # of the total: a scenario is followed no further than to this
 
 
@@ -27,20 +29,27 @@ class Options:
 
 
 @dataclass(frozen=True)
-class BlockOrder:
+class Order:
+    """For one scenario: a mixture fitted to these `failures`, and its first batch; `count` more
+    batches from this `mixture`; or else a block of Markov chains on this `ladder`.
+    """
+
     scenario: int
     number: int
-    ladder: tuple[Rung, ...]
+    failures: tuple[tuple[float, ...], ...] = ()
+    mixture: Mixture | None = None
+    count: int = 1
+    ladder: tuple[Rung, ...] = ()
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A "survey" of all scenarios; "blocks" of Markov chains; a slice of the "sobol" matrix; or
-    a slice of the "worlds" behind the credible interval.
+    """A "survey" of all scenarios; "samples" of some; a slice of the "sobol" matrix; or a slice
+    of the "worlds" behind the credible interval.
     """
 
-    kind: Literal["survey", "blocks", "sobol", "worlds"]
-    blocks: tuple[BlockOrder, ...] = ()
+    kind: Literal["survey", "samples", "sobol", "worlds"]
+    orders: tuple[Order, ...] = ()
     start: int = 0
     stop: int = 0
     leads: tuple[worlds.Lead, ...] = ()
@@ -48,38 +57,72 @@ class Unit:
 
 @dataclass(frozen=True)
 class Outcome:
+    """Mixtures, draws and blocks each come with their scenario."""
+
     survey: strata.Survey | None = None
-    blocks: tuple[tuple[int, subset.Block], ...] = ()  # with the scenario of each
+    mixtures: tuple[tuple[int, Mixture | None], ...] = ()
+    draws: tuple[tuple[int, importance.Draws], ...] = ()
+    blocks: tuple[tuple[int, subset.Block], ...] = ()
     sobol_sums: tuple[tuple[float, ...], ...] = ()
     worlds: tuple[float, ...] = ()  # each one's probability over that of the fitted model
 
 
+def thrift_of(model: GroupModel) -> int:
+    return incident_named(model.incident).thrift
+
+
+def sobol_rows(model: GroupModel) -> int:
+    return 2**12 // thrift_of(model)
+
+
+def survey(model: GroupModel, key: str, options: Options, tail: float | None) -> strata.Survey:
+    """With a `tail`, it also follows the margin's distribution down to that probability."""
+    d, terms = len(model.inputs.names), model.scenarios.terms
+    size = 640 if len(terms) > 1 else 2000
+    size = size // 2 if thrift_of(model) > 1 else size
+
+    def explore(i: int) -> Iterator[subset.Level]:
+        g, rng = model.limit_state(terms[i].labels), stream(options.seed, key, "pilot", i)
+        return subset.explore(g, d, size, rng, options.sampler)
+
+    def margin(i: int, level: subset.Level) -> Floats:
+        if incident_named(model.incident).guided:
+            return model.limit_state(terms[i].labels, physical=True)(level.scores)
+        return level.values
+
+    followed = (margin, tail) if tail else ()
+    return strata.survey([t.weight for t in terms], explore, _NEGLIGIBLE, FLOOR / 10, *followed)
+
+
 def perform(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcome:
     """`key` names the group, so that groups get independent streams."""
-    d, terms = len(model.inputs.names), model.scenarios.terms
-    seed, sampler = options.seed, options.sampler
     if unit.kind == "survey":
-
-        def explore(i: int) -> Iterator[subset.Level]:
-            g = model.limit_state(terms[i].labels)
-            return subset.explore(g, d, _PILOT_SIZE, stream(seed, key, "pilot", i), sampler)
-
-        def margin(i: int, z: Floats) -> Floats:
-            return model.limit_state(terms[i].labels, physical=True)(z)
-
-        weights, tail = [term.weight for term in terms], ONE_IN_A_MILLION / 30
-        return Outcome(strata.survey(weights, explore, _NEGLIGIBLE, FLOOR / 10, margin, tail))
-    if unit.kind == "blocks":
-        blocks = []
-        for order in unit.blocks:
-            g = model.limit_state(terms[order.scenario].labels)
-            rng = stream(seed, key, order.scenario, order.number)
-            level = subset.last(subset.levels(g, d, BLOCK_SIZE, order.ladder, rng, sampler))
-            blocks.append((order.scenario, level.block))
-        return Outcome(blocks=tuple(blocks))
+        return Outcome(survey(model, key, options, ONE_IN_A_MILLION / 10))
+    if unit.kind == "samples":
+        return _samples(unit, model, key, options)
     numbers = range(unit.start, unit.stop)
     if unit.kind == "sobol":
-        f = model.limit_state(None, model.inputs.from_scores_independently, physical=True)
-        sums = sobol.slice_sums(f, d, SOBOL_ROWS, seed, numbers)
+        f = model.limit_state(None, model.inputs.from_scores_independently)
+        groups = list(model.factors.values())
+        sums = sobol.slice_sums(f, groups, sobol_rows(model), options.seed, numbers)
         return Outcome(sobol_sums=tuple(map(tuple, sums.tolist())))
-    return Outcome(worlds=worlds.ratios(model, unit.leads, seed, numbers))
+    return Outcome(worlds=worlds.ratios(model, unit.leads, options.seed, numbers))
+
+
+def _samples(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcome:
+    mixtures, draws, blocks, d = [], [], [], len(model.inputs.names)
+    for order in unit.orders:
+        i, mixture = order.scenario, order.mixture
+        g = model.limit_state(model.scenarios.terms[i].labels)
+        rng = stream(options.seed, key, i, order.number, bool(mixture or order.failures))
+        if order.failures:
+            size = BATCH_SIZE // min(thrift_of(model), 2)
+            mixture = importance.tuned(g, np.transpose(order.failures), size, rng)
+            mixtures.append((i, mixture))
+        elif not mixture:
+            climb = subset.levels(g, d, BLOCK_SIZE, order.ladder, rng, options.sampler)
+            blocks.append((i, subset.last(climb).block))
+        if mixture:
+            size = order.count * BATCH_SIZE
+            draws.append((i, importance.Draws.of(importance.failures(g, mixture, size, rng)[1], size)))
+    return Outcome(mixtures=tuple(mixtures), draws=tuple(draws), blocks=tuple(blocks))

@@ -9,7 +9,7 @@ Blom. The draws are the same in every group, since groups share assumptions and 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -27,12 +27,9 @@ from stopmargin.models.uq.streams import quasi_random_scores, stream
 from stopmargin.models.uq.vine import Vine
 
 ALL, LANDINGS, TAILS, AIRCRAFT = "all", "landings", "tails", "aircraft"
-ASSUMED = tuple(name for name, _ in Assumptions().ranges())
-COUNTS = {ALL: 48, LANDINGS: 12, TAILS: 12, AIRCRAFT: 6} | dict.fromkeys(ASSUMED, 2)
-WORLDS = tuple((source, k) for source, count in COUNTS.items() for k in range(count))
-_JUDGED = (*ASSUMED, *identification.NAMES)
+_DRAWN = {ALL: 48, LANDINGS: 12, TAILS: 12, AIRCRAFT: 6}
 _ONE_SD = (0.16, 0.84)  # an assumption's two worlds
-_LARGEST, _COMMONEST = 8, 3  # scenarios followed: by their part of the risk, and by their weight
+_LARGEST, _COMMONEST = 6, 2  # scenarios followed: by their part of the risk, and by their weight
 _FAINT = 0.01  # of the risk: a scenario with less is followed only if it is common
 
 
@@ -44,56 +41,76 @@ class Lead:
     centre: tuple[float, ...]
 
 
+@cache
+def _judged(incident: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Its assumptions that have a range, and the aircraft's coefficients that it identifies."""
+    own = incident_named(incident)
+    assumed = tuple(name for name, _ in Assumptions().ranges() if name in own.assumptions)
+    return assumed, identification.NAMES * own.identifies
+
+
+def counts(incident: str) -> dict[str, int]:
+    """Of its worlds, by their source."""
+    assumed, coefficients = _judged(incident)
+    drawn = {source: n for source, n in _DRAWN.items() if coefficients or source != AIRCRAFT}
+    return drawn | dict.fromkeys(assumed, 2)
+
+
 def choose_leads(model: GroupModel, pilots: Sequence[Pilot | None]) -> tuple[Lead, ...]:
     """Common scenarios count too: harmless in the fitted model, they can dominate in another."""
     pairs = zip(model.scenarios.terms, pilots, strict=True)
     known = [
         (t.weight, t.weight * p.block.probability, Lead(t.labels, p.centre)) for t, p in pairs if p
     ]
+    incident = incident_named(model.incident)
+    if side := incident.mirrored:  # the riskier one stands for both
+        worse = max(known, key=lambda one: one[1])[2].labels[side]
+        known = [one for one in known if one[2].labels[side] == worse]
     known.sort(key=lambda one: -one[0])
     least = _FAINT * sum(part for _, part, _ in known)
     rest = sorted((one for one in known[_COMMONEST:] if one[1] >= least), key=lambda one: -one[1])
-    return tuple(lead for _, _, lead in known[:_COMMONEST] + rest[:_LARGEST])
+    return tuple(lead for _, _, lead in known[:_COMMONEST] + rest[: _LARGEST // min(incident.thrift, 2)])
 
 
 @lru_cache(maxsize=1024)
-def _quantiles(seed: int, source: str, *name: str) -> list[float]:
+def _quantiles(seed: int, judged: tuple[str, ...], source: str, *name: str) -> list[float]:
     """One column of a Latin hypercube.
 
     The worlds of ALL come in pairs, which share their judgements and mirror their other draws. No
     chance correlation between the two kinds then makes the interval wider or narrower.
     """
-    rng, count = stream(seed, "worlds", source, *name), COUNTS[source] // (1 + (source == ALL))
+    rng, count = stream(seed, "worlds", source, *name), _DRAWN[source] // (1 + (source == ALL))
     u = (rng.permutation(count) + rng.uniform(0.05, 0.95, count)) / count
-    if source == ALL and name[0] in _JUDGED and len(name) == 1:
-        u = np.tile(_judgements(seed)[_JUDGED.index(name[0])], 2)
+    if source == ALL and name[0] in judged and len(name) == 1:
+        u = np.tile(_judgements(seed, len(judged))[judged.index(name[0])], 2)
     elif source == ALL:
         u = np.append(u, 1 - u)
     return [float(one) for one in u]
 
 
 @lru_cache(maxsize=8)
-def _judgements(seed: int) -> Floats:
+def _judgements(seed: int, size: int) -> Floats:
     """Quantiles, with scores that are exactly uncorrelated: so few would not be by chance."""
-    count = COUNTS[ALL] // 2
-    z = stream(seed, "judgements").standard_normal((len(_JUDGED), count))
+    count = _DRAWN[ALL] // 2
+    z = stream(seed, "judgements").standard_normal((size, count))
     left, _, right = np.linalg.svd(z - z.mean(axis=1, keepdims=True), full_matrices=False)
     return np.asarray(special.ndtr(left @ right * np.sqrt(count)))
 
 
 def world(model: GroupModel, seed: int, source: str, number: int) -> GroupModel:
-    """A source that is not among COUNTS gives the fitted model."""
+    """A source that is not among its `counts` gives the fitted model."""
+    assumed, coefficients = _judged(model.incident)
 
     def u(*name: str) -> float:
-        return _quantiles(seed, source, *name)[number]
+        return _quantiles(seed, assumed + coefficients, source, *name)[number]
 
     assumptions, aircraft = model.setting.assumptions, model.setting.aircraft
     if source == ALL:
-        assumptions = assumptions.at({name: u(name) for name in ASSUMED})
-    elif source in ASSUMED:
+        assumptions = assumptions.at({name: u(name) for name in assumed})
+    elif source in assumed:
         assumptions = assumptions.at({source: _ONE_SD[number]})
-    if source in (ALL, AIRCRAFT):
-        scores = special.ndtri([u(name) for name in identification.NAMES])
+    if source in (ALL, AIRCRAFT) and coefficients:
+        scores = special.ndtri([u(name) for name in coefficients])
         aircraft = identification.scaled(aircraft, model.identified.drawn(scores))
     margins, warps = incident_named(model.incident).assumed(assumptions), []
     for name, evidence in model.evidence.items():
@@ -124,8 +141,10 @@ def ratios(
     model: GroupModel, leads: Sequence[Lead], seed: int, numbers: range
 ) -> tuple[float, ...]:
     """Each world's probability over the fitted model's, with common random numbers."""
-    noise = stream(seed, "worlds").standard_normal((4, len(model.inputs.names), 512))
     incident, least = incident_named(model.incident), 1e-15  # which keeps the ratio finite
+    rows, rng = 128 if incident.thrift > 1 else 256 if len(leads) > 1 else 1024, stream(seed, "worlds")
+    noise = np.array([quasi_random_scores(len(model.inputs.names), rows, rng) for _ in range(4)])
+    every = [(source, k) for source, n in counts(model.incident).items() for k in range(n)]
 
     def chances(of: GroupModel) -> list[float]:
         return [
@@ -134,13 +153,13 @@ def ratios(
         ]
 
     def total(of: GroupModel, given: Sequence[float]) -> float:
-        pairs = [(lead.labels, chance) for lead, chance in zip(leads, given, strict=True)]
-        terms = of.scenarios.terms
-        return least + sum(t.weight * p for labels, p in pairs for t in terms if t.labels == labels)
+        weights = {tuple(term.labels.values()): term.weight for term in of.scenarios.terms}
+        keys = (tuple(lead.labels.values()) for lead in leads)
+        return least + sum(weights.get(key, 0) * p for key, p in zip(keys, given, strict=True))
 
     fitted = world(model, seed, "", 0)
     usual, found = chances(fitted), []
-    for source, number in WORLDS[numbers.start : numbers.stop]:
+    for source, number in every[numbers.start : numbers.stop]:
         other = world(model, seed, source, number)
         same = source in incident.weighing or (other.setting, other.inputs) == (
             fitted.setting,

@@ -52,6 +52,7 @@ def _row(landing: MeasuredLanding) -> dict[str, Any]:
         "ground_speed_mps": landing.values["touchdown_ground_speed_mps"],
         "likeness": landing.likeness.traces.astype("<f8").tobytes(),
         "forces": None if landing.forces is None else landing.forces.astype("<f8").tobytes(),
+        "headwinds": None if (wind := landing.headwinds) is None else wind.astype("<f4").tobytes(),
     }
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +31,7 @@ from stopmargin.models.store.tables import (
 class Alerting:
     """What one operator has asked for."""
 
-    target: float | None
+    targets: Mapping[str, float]  # by incident
     by_webhook: bool
 
 
@@ -53,15 +53,15 @@ def complete(
     bases = _bases(db, run_id, run.code)
     told = set()
     for end_id, r in found:
-        result_id = _store(db, run_id, end_id, r)
+        wishes = alerting(r.operator)
+        result_id = _store(db, run_id, end_id, r, wishes.targets.get(r.incident))
         if (r.operator, r.incident) not in current:
             continue
-        wishes = alerting(r.operator)
         subject = json.dumps([r.incident, r.operator, r.fleet, end_id or r.airport])
         old = db.scalar(sa.select(baselines.c.document).filter_by(subject=subject))
         day = f"{run.started_at:%Y-%m-%d}"
         raised, baseline = judge(
-            r, old and plain.load(Baseline, old), wishes.target, bases[r.operator], day
+            r, old and plain.load(Baseline, old), wishes.targets.get(r.incident), bases[r.operator], day
         )
         if baseline and (kept := plain.dump(baseline)) != old:
             db.execute(baselines.delete().filter_by(subject=subject))
@@ -77,11 +77,11 @@ def complete(
     end(db, run_id, "complete")
 
 
-def _store(db: sa.Connection, run_id: int, end_id: int | None, result: Result) -> int:
-    document = result.as_json()
+def _store(db: sa.Connection, run_id: int, end_id: int | None, result: Result, target: float | None) -> int:
+    document = result.as_json() | {"target": target}
     row = {name: document[name] for name in ("operator", "incident", "fleet", "airport")}
     row |= {"run_id": run_id, "runway_end_id": end_id, "level": result.level, "document": document}
-    row["summary"] = {name: document[name] for name in FIGURES}
+    row["summary"] = {k: v for k, v in document.items() if k in FIGURES or k.startswith("margin_")}
     return int(db.execute(results.insert().returning(results.c.id), row).scalar_one())
 
 

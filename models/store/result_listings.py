@@ -10,7 +10,7 @@ from stopmargin.models.store.tables import alerts, current_runs, results, runs, 
 
 FIGURES = (
     "incident", "operator", "fleet", "airport", "runway", "landings", "status", "probability",
-    "cov", "interval", "data_interval", "credible_interval", "margin_one_in_a_million_m",
+    "cov", "interval", "data_interval", "credible_interval",
 )  # fmt: skip
 _COUNTS = ("groups", "finished", "reused", "failed")
 _r = results.c

@@ -13,12 +13,14 @@ from stopmargin.models import plain
 from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.physics.identification import SUMS
+from stopmargin.models.physics.wind import HEIGHTS_M
+from stopmargin.models.risk import totals
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.climate import Climate, climate_of
 from stopmargin.models.risk.code import code_digest
 from stopmargin.models.risk.fleet import FORCES_ROW, FleetData
-from stopmargin.models.risk.incident import Sample
+from stopmargin.models.risk.incident import HEADWINDS, Sample
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.results import Result
 from stopmargin.models.store import arrays, weather
@@ -29,6 +31,7 @@ from stopmargin.models.store.tables import files, groups, landings, snapshots
 
 _MOST_FORCES = 2000  # more roll-outs would add nothing but time
 _FORCES = "forces"
+_NO_HEADWINDS = np.full(HEIGHTS_M.size, np.nan, "<f4").tobytes()
 
 
 def _digest(*parts: object) -> str:
@@ -43,7 +46,7 @@ def _columns(
 ) -> dict[str, Floats]:
     """Landings are ordered by content, so the order of their arrival changes no result."""
     c = landings.c
-    query = sa.select(c.id, c.runway_end_id, c.measurements, c.forces).join(files)
+    query = sa.select(c.id, c.runway_end_id, c.measurements, c.forces, c.headwinds).join(files)
     query = query.where(c.fleet_id == fleet.id, c.runway_end_id.is_not(None), c.counted)
     if days:
         dated = sa.func.coalesce(c.time, files.c.received_at)
@@ -51,21 +54,24 @@ def _columns(
     query = query.order_by(files.c.sha256, c.touchdown_s)
     rows = db.execute(query.execution_options(yield_per=5000))
     forces: list[bytes] = []
+    headwinds, scalars = bytearray(), [name for name in names if name != HEADWINDS]
 
     def values(row: Any) -> tuple[float | None, ...]:
         place = len(forces) if row.forces and len(forces) < _MOST_FORCES else None
         forces.extend([row.forces] * (place is not None))
-        return row.id, row.runway_end_id, place, *map(row.measurements.get, names)
+        headwinds.extend((row.headwinds or _NO_HEADWINDS) if HEADWINDS in names else b"")
+        return row.id, row.runway_end_id, place, *map(row.measurements.get, scalars)
 
-    table = np.fromiter(map(values, rows), dtype=(np.float64, len(names) + 3))
-    columns = dict(zip(("id", "runway_end_id", FORCES_ROW, *names), table.T, strict=True))
+    table = np.fromiter(map(values, rows), dtype=(np.float64, len(scalars) + 3))
+    columns = dict(zip(("id", "runway_end_id", FORCES_ROW, *scalars), table.T, strict=True))
+    columns[HEADWINDS] = np.frombuffer(headwinds, "<f4")
     return columns | {_FORCES: np.frombuffer(b"".join(forces), "<f8")}
 
 
 def freeze(
     db: sa.Connection, run: Run, fleet: Fleet, assumptions: Assumptions, reuse: bool
-) -> tuple[int, int]:
-    """Adds the fleet's groups to the run. Returns how many there are, and how many are reused.
+) -> tuple[int, int, int]:
+    """Adds the fleet's groups to the run. Returns how many there are, are finished, are reused.
 
     A runway borrows from the rest of its fleet, so all of the fleet's landings are its inputs.
     """
@@ -73,7 +79,7 @@ def freeze(
     columns = _columns(db, fleet, names, run.window_days)
     ids, counts = np.unique(columns["runway_end_id"].astype(np.int64), return_counts=True)
     if not (count_of := dict(zip(ids.tolist(), counts.tolist(), strict=True))):
-        return 0, 0
+        return 0, 0, 0
     ends = sorted(
         ends_by_id(db, count_of).values(), key=lambda e: (e.airport, e.name, e.course_deg)
     )
@@ -102,6 +108,8 @@ def freeze(
             for m in ("runway_end_id", FORCES_ROW, _FORCES, *incident_named(name).measurements)
         )
         common = _digest(code_digest(), plain.dump(run.options), name, setting, *used)
+        required = incident_named(name).requires.items()
+        lacking = [channel for m, channel in required if np.isnan(columns[m]).all()]
         for end in ends:
             blank = Result(
                 name, fleet.operator, fleet.name, end.airport, end.name, count_of[end.id], "ok"
@@ -114,7 +122,8 @@ def freeze(
                     "runway_end_id": end.id,
                     "key": f"{name}/{fleet.operator}/{fleet.name}/{place}",
                     "blank": plain.dump(blank),
-                    "digest": _digest(common, end.id, climates.get(end.airport)),
+                    "digest": None if lacking else _digest(common, end.id, climates.get(end.airport)),
+                    "finished": plain.dump(totals.unavailable(blank, lacking)) if lacking else None,
                 }
             )
     g = groups.c
@@ -123,13 +132,15 @@ def freeze(
     )
     earlier = {row.digest: row.id for row in db.execute(answered)} if reuse else {}
     db.execute(groups.insert(), [row | {"reused_id": earlier.get(row["digest"])} for row in rows])
-    return len(rows), len(earlier)
+    return len(rows), len(earlier) + sum(not row["digest"] for row in rows), len(earlier)
 
 
 def load(db: sa.Connection, snapshot_id: int) -> FleetData:
     row = db.execute(snapshots.select().filter_by(id=snapshot_id)).one()
     columns, _ = arrays.unpack(row.landings)
     samples, forces = {}, columns.pop(_FORCES).reshape(-1, SUMS)
+    headwinds = columns.pop(HEADWINDS).reshape(-1, HEIGHTS_M.size)
+    columns |= {HEADWINDS: headwinds} if headwinds.size else {}
     for end in row.runways:
         here = columns["runway_end_id"] == end["id"]
         measurements = {name: values[here] for name, values in columns.items()}

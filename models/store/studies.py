@@ -117,7 +117,7 @@ def _parts(
     stated = {(fleet, end): plain.load(Stated, d) for fleet, end, d in db.execute(stored)}
     sound = [row for row in found if stated[row.blank["fleet"], row.runway_end_id].probability]
     if not sound:
-        raise InputError("the estimate for that runway failed. `stopmargin results` says why.")
+        raise InputError("that runway has no figure for this incident. `stopmargin results` says why.")
     if _is_new(question):
         end = _new_end(db, question)
         place = {"airport": question.airport, "runway": question.runway, "landings": 0}
@@ -143,6 +143,8 @@ def _spelled_out(
     if not isinstance(question, questions.Advise):
         return [question]
     measures = incident_named(question.incident).measures(groups.model(db, group_id).setting)
+    if not measures:
+        raise InputError(f"{question.incident} has no standard measures. Try `stopmargin what-if`.")
     return [questions.WhatIf(**measure.model_dump()) for measure in measures]
 
 

@@ -126,6 +126,7 @@ landings = _table(
     Column("ground_speed_mps", Double),
     _required("likeness", LargeBinary),
     Column("forces", LargeBinary),  # the sums from which the fleet's coefficients are identified
+    Column("headwinds", LargeBinary),  # at the heights of physics.wind
     sa.Index("ix_landings_alike", "latitude_deg", "ground_speed_mps"),
     sa.Index("ix_landings_month", "month", "id"),
     sa.Index("ix_landings_fleet", "fleet_id", "month", "id"),
@@ -199,7 +200,7 @@ groups = _table(
     Column("digest", Text),  # of all that its result depends on; null if it is not to be reused
     _reference("reused_id", "groups", nullable=True),
     Column("model", JSON),
-    Column("finished", JSON),
+    Column("finished", JSON(none_as_null=True)),
     _partial("ix_groups_reusable", "finished IS NOT NULL", "digest"),
 )
 

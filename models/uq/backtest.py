@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from stopmargin.models.plain import Floats
+from stopmargin.models.plain import Floats, significant
 
 LEVELS = (0.5, 0.9, 0.99)
 AGREES, DISAGREES = "agrees", "disagrees"
@@ -53,8 +53,8 @@ def backtest(predicted: Floats, fitted: int, observed: Floats) -> Backtest:
     quantiles = tuple(
         Exceedance(
             level,
-            round(float(predicted[k]), 1),
-            round(float(seen[k]), 1) if n * (1 - level) >= 1 else None,
+            significant(predicted[k]),
+            significant(seen[k]) if n * (1 - level) >= 1 else None,
             round(n * (1 - level), 2),
             int(beyond[k]),
         )

@@ -25,7 +25,6 @@ GOOD, REVISE = "good", "revise the model"
 # standard deviations, and of the skewness and the kurtosis.
 _TOLERANCE = (0.05, 0.04, 0.2, 1.0)
 _LEVEL = 0.01
-_ROWS = 2**12
 
 
 @dataclass(frozen=True)
@@ -60,12 +59,14 @@ def calibrate(
     tolerance: ArrayLike = _TOLERANCE,
     degree: int = 3,
     q: float = 1.0,
+    n: int = 2**12,
     seed: int | None = None,
 ) -> Calibration:
     """`inputs` gives the distributions for an array of shifts; with zeros, those as fitted.
 
     No shift exceeds its entry in `bounds`, and each is penalised by the square of its ratio to its
-    entry in `errors`: the standard error with which the input's own values fix it.
+    entry in `errors`: the standard error with which the input's own values fix it. The frozen
+    sample has n rows.
 
     >>> from scipy.stats import norm
     >>> observed = norm(0.1).ppf(np.linspace(0.0005, 0.9995, 1000))
@@ -79,7 +80,7 @@ def calibrate(
         raise ValueError("it takes at least 10 observations that differ, and positive bounds")
     seed, unshifted = any_seed(seed), np.zeros(bounds.size)
     fitted = as_inputs(inputs(unshifted))
-    z = quasi_random_scores(len(fitted.names), _ROWS, stream(seed, "calibration"))
+    z = quasi_random_scores(len(fitted.names), n, stream(seed, "calibration"))
     surrogate = polynomial_chaos(g, inputs(unshifted), degree=degree, q=q, seed=seed)
 
     def output(shifts: Floats, f: Model) -> Floats:

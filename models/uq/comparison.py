@@ -18,8 +18,8 @@ from stopmargin.models.uq.chains import LimitState, Sampler
 from stopmargin.models.uq.streams import stream
 
 _REPLICATES = 10
-_PILOT_SIZE, _LARGEST, _SMALLEST = 1000, 2000, 300
-_NEGLIGIBLE = 2e-3  # of either total
+_PILOT_SIZE, _LARGEST, _SMALLEST = 640, 2000, 320
+_NEGLIGIBLE = 4e-3  # of either total
 _OVERLAP = 0.1  # with less in common, each model's own estimate is the better one
 
 
@@ -41,14 +41,15 @@ class Comparison:
 
 
 def compare(
-    parts: Sequence[Stratum], dimension: int, seed: int, sampler: Sampler, floor: float
+    parts: Sequence[Stratum], dimension: int, seed: int, sampler: Sampler, floor: float, thrift: int = 1
 ) -> Comparison:
+    """Samples are `thrift` times smaller than usual."""
     weights = np.array([part.weights for part in parts])
 
     def survey(side: int) -> tuple[strata.Pilot | None, ...]:
         def explore(i: int) -> Iterator[subset.Level]:
             g, rng = parts[i].limit_states[side], stream(seed, "pilot", i)
-            return subset.explore(g, dimension, _PILOT_SIZE, rng, sampler)
+            return subset.explore(g, dimension, max(_PILOT_SIZE // thrift, _SMALLEST), rng, sampler)
 
         return strata.survey(weights[:, side].tolist(), explore, _NEGLIGIBLE, floor / 10).pilots
 
@@ -58,7 +59,7 @@ def compare(
     # For each replicate, stratum and model: its probability, and that of failing in both.
     found = np.zeros((_REPLICATES, len(parts), 2, 2))
     for i in np.flatnonzero(shares > _NEGLIGIBLE).tolist():
-        size = max(round(_LARGEST * math.sqrt(shares[i])), _SMALLEST)
+        size = max(round(_LARGEST / thrift * math.sqrt(shares[i])), _SMALLEST)
         for side, pilot in enumerate(pilots[i]):
             own, other = parts[i].limit_states[side], parts[i].limit_states[1 - side]
             for k in range(_REPLICATES if pilot and rough[i, side] else 0):

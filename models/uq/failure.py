@@ -37,6 +37,13 @@ class Estimate:
     beta_posterior: tuple[float, float] | None  # too narrow; for comparison with the literature
     failure_samples: Floats = field(repr=False, compare=False)  # physical values, shape (d, k)
 
+    def stated(self, floor: float) -> dict[str, Any]:
+        """As JSON values. Below the floor it is a bound."""
+        if self.status == "upper_bound" or self.probability < floor:
+            bound = max(self.interval[1], floor)
+            return {"status": "upper_bound", "probability": bound, "interval": [0.0, bound]}
+        return {"status": self.status, "probability": self.probability, "interval": list(self.interval)}
+
 
 def failure_probability(
     g: Model,

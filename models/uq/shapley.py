@@ -2,7 +2,7 @@
 when inputs are dependent.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,13 +31,15 @@ def shapley_effects(
     inputs: Sequence[Any] | JointModel,
     *,
     correlation: ArrayLike | None = None,
+    groups: Mapping[str, Sequence[int]] | None = None,
     n: int = 2**14,
     seed: int | None = None,
 ) -> ShapleyEffects:
     """From about 3 n d evaluations of g.
 
     The inputs are tied by a Gaussian copula, which can be conditioned on any of them: that of
-    `correlation`, or the one with a joint model's correlation of normal scores.
+    `correlation`, or the one with a joint model's correlation of normal scores. `groups` name
+    the inputs, by their rows, that count as one; every input belongs to one of them.
 
     >>> from scipy.stats import norm
     >>> tied = [[1, 0.6], [0.6, 1]]
@@ -55,8 +57,15 @@ def shapley_effects(
         raise ValueError(f"correlation must be a positive definite correlation matrix, {d} by {d}")
     f = on_scores(g, model.from_scores_independently, model.names)
 
-    def unexplained(order: Sequence[int], known: Sequence[int], noise: Floats) -> Floats:
-        """E Var(Y | the first k of the order) for each k in `known`: the rest are drawn again."""
+    groups = groups or {name: [row] for row, name in enumerate(model.names)}
+    members, count = list(groups.values()), len(groups)
+    if sorted(row for rows in members for row in rows) != list(range(d)):
+        raise ValueError("every input must be in exactly one group")
+
+    def unexplained(turns: Sequence[int], first: Sequence[int], noise: Floats) -> Floats:
+        """E Var(Y | the first k of these groups) for each k given: the rest are drawn again."""
+        order = [row for group in turns for row in members[group]]
+        known = [sum(len(members[group]) for group in turns[:k]) for k in first]
         mixed = np.where(
             (np.arange(d)[:, None] < np.array([d, *known]))[:, :, None],
             noise[:d, None],
@@ -68,25 +77,25 @@ def shapley_effects(
         return np.asarray(((y[1:] - y[0]) ** 2).mean(axis=1) / 2)
 
     require_variance(f(quasi_random_scores(d, n, stream(seed, "variance"))))
-    effects, first, total = np.zeros((3, _BATCHES, d))
+    effects, first, total = np.zeros((3, _BATCHES, count))
     for b in range(_BATCHES):
         rng = stream(seed, "shapley", b)
         noise = quasi_random_scores(2 * d, 2 * _ORDERS * rows, rng)
-        orders = [one for _ in range(_ORDERS) for o in [rng.permutation(d)] for one in (o, o[::-1])]
+        orders = [one for _ in range(_ORDERS) for o in [rng.permutation(count)] for one in (o, o[::-1])]
         for order, part in zip(orders, np.split(noise, len(orders), axis=1), strict=True):
-            left = np.append(unexplained(order.tolist(), range(d), part), 0)
+            left = np.append(unexplained(order.tolist(), range(count), part), 0)
             effects[b, order] -= np.diff(left) / len(orders)
-        for i in range(d):
-            others, half = [j for j in range(d) if j != i], noise[:, : _ORDERS * rows]
+        for i in range(count):
+            others, half = [j for j in range(count) if j != i], noise[:, : _ORDERS * rows]
             first[b, i] = -np.diff(unexplained([i, *others], (0, 1), half))[0]
-            total[b, i] = unexplained([*others, i], (d - 1,), half)[0]
+            total[b, i] = unexplained([*others, i], (count - 1,), half)[0]
     variance = effects.sum(axis=1, keepdims=True)
 
     def share(parts: Floats) -> Indices:
         ratio = parts.mean(axis=0) / variance.mean()
         return Indices.of((parts - ratio * variance) / variance.mean(), ratio)
 
-    return ShapleyEffects(model.names, share(effects), share(first), share(total))
+    return ShapleyEffects(tuple(groups), share(effects), share(first), share(total))
 
 
 def _correlation_of(model: JointModel, rng: np.random.Generator) -> Floats:

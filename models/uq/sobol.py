@@ -52,28 +52,34 @@ def sobol_indices(
     if isinstance(model, JointModel) and (model.vine.pairs or model.regression):
         warnings.warn("Sobol indices take the inputs as independent", stacklevel=2)
     f = on_scores(g, model.from_scores_independently, model.names)
-    sums = slice_sums(f, len(model.names), n, any_seed(seed), range(BATCHES), second_order)
+    sums = slice_sums(f, [[i] for i in range(len(model.names))], n, any_seed(seed), range(BATCHES), second_order)
     return combine(model.names, sums, n)
 
 
 def slice_sums(
     f: Callable[[Floats], Floats],
-    d: int,
+    groups: Sequence[Sequence[int]],
     n: int,
     seed: int,
     batches: range,
     second_order: bool = False,
 ) -> Floats:
-    """For each batch of the sample matrix, the 2 + 3 d means that the indices need, and d² more."""
-    rows = n // BATCHES
-    sequence = stats.qmc.Sobol(2 * d, rng=stream(seed, "sobol"))
+    """For each batch of the sample matrix, the 2 + 3 d means that the indices need, and d² more.
+
+    The rows of f's argument that make up one of the d groups count as one input.
+    """
+    rows, d, size = n // BATCHES, len(groups), sum(map(len, groups))
+    own = np.array([np.isin(np.arange(size), group) for group in groups])
+    # A with each group of B; A; B; and then B with each group of A.
+    from_b = np.vstack([own, [False] * size, [True] * size, *[~own] * second_order]).T
+    sequence = stats.qmc.Sobol(2 * size, rng=stream(seed, "sobol"))
 
     def draw() -> Floats:
         # The centre of a cell of the 30-bit grid is never 0 or 1.
         return np.asarray(special.ndtri(sequence.random(rows).T + 2.0**-31))
 
     # Every slice subtracts the same rough mean, so that a large offset costs no digits.
-    first = f(draw()[:d])
+    first = f(draw()[:size])
     if not np.isfinite(first).all():
         raise ValueError("the model returned an infinite value, so it has no variance to share")
     centre = float(np.median(first))
@@ -82,14 +88,8 @@ def slice_sums(
         sequence.fast_forward(batches.start * rows)
     sums = []
     for _ in batches:
-        z = draw()
-        # A with each column of B; A; B; and then B with each column of A.
-        matrices, each = np.repeat(z[:d, None, :], d + 2 + d * second_order, axis=1), np.arange(d)
-        matrices[each, each] = z[d:]
-        matrices[:, d + 1 :] = z[d:, None]
-        if second_order:
-            matrices[each, d + 2 + each] = z[:d]
-        y = f(matrices.reshape(d, -1)).reshape(-1, rows) - centre
+        a, b = np.split(draw()[:, None], 2)
+        y = f(np.where(from_b[:, :, None], b, a).reshape(size, -1)).reshape(-1, rows) - centre
         if not np.isfinite(y).all():
             raise ValueError("the model returned an infinite value, so it has no variance to share")
         change = y[:d] - y[d]

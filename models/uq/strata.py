@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from stopmargin.models.uq.chains import Rung
 from stopmargin.models.uq.distribution import Distribution
 from stopmargin.models.uq.subset import Block, Level
 
+_FAILURES_KEPT = 120
+
 
 @dataclass(frozen=True)
 class Pilot:
     block: Block
     ladder: tuple[Rung, ...]
     centre: tuple[float, ...]  # the mean score of its samples nearest to failure
+    failures: tuple[tuple[float, ...], ...] = ()  # some, where it matters and they are rare
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ def survey(
     explore: Callable[[int], Iterator[Level]],
     tolerance: float,
     floor: float,
-    output: Callable[[int, Floats], Floats] | None = None,
+    output: Callable[[int, Level], Floats] | None = None,
     tail: float = math.inf,
 ) -> Survey:
     """One pilot a stratum, always deepening the one with the most weight unresolved.
@@ -46,6 +49,7 @@ def survey(
     seen: list[list[tuple[Floats, Floats, float]]] = [
         [] for _ in weights
     ]  # g, output, mass of each
+    found: dict[int, Floats] = {}
     descents: dict[int, Iterator[Level]] = {}
     queue = [(-weight, i) for i, weight in enumerate(weights) if weight > 0]
     heapq.heapify(queue)
@@ -64,15 +68,20 @@ def survey(
             ].mean(axis=1)
             pilots[i] = Pilot(block, level.ladder, tuple(centre.tolist()))
             settled[i], parts[i] = level.is_last, weights[i] * block.probability
+            if level.ladder and block.counts[-1] >= 5:
+                found[i] = level.scores[:, level.values <= 0][:, -_FAILURES_KEPT:]
         if output and -unresolved > tail:
             if seen[i]:  # this level stands in for the last one's samples within its bound
                 g, outputs, mass = seen[i][-1]
                 outside = g > level.ladder[-1].bound
                 seen[i][-1] = g[outside], outputs[outside], mass
             seen[i].append(
-                (level.values, output(i, level.scores), weights[i] * block.reach / block.size)
+                (level.values, output(i, level), weights[i] * block.reach / block.size)
             )
         heapq.heappush(queue, (-weights[i] * block.reach * subset.LEVEL_PROBABILITY, i))
+    for i, z in found.items():
+        if (pilot := pilots[i]) and parts[i] > tolerance / 3 * sum(parts):
+            pilots[i] = replace(pilot, failures=tuple(map(tuple, z.T.round(2).tolist())))
     if not output:
         return Survey(tuple(pilots), None)
     values = np.concatenate([outputs for levels in seen for _, outputs, _ in levels])
@@ -85,20 +94,21 @@ def allocate(
     costs: Sequence[float],
     counts: Sequence[float],
     target: float,
-    most: int,
+    budget: float,
 ) -> list[int]:
     """How many blocks to add to each stratum, each where it lowers the variance most for its cost.
 
     `variances` are those of one block's contribution.
     """
-    counts, added = list(counts), [0] * len(counts)
-    for _ in range(most):
-        if sum(v / n for v, n in zip(variances, counts, strict=True)) <= target:
-            break
-        best = max(
-            range(len(counts)),
-            key=lambda i: variances[i] / (counts[i] * (counts[i] + 1) * costs[i]),
-        )
-        counts[best] += 1
-        added[best] += 1
+
+    def entry(i: int, count: float) -> tuple[float, int, float]:
+        return -variances[i] / (count * (count + 1) * costs[i]), i, count
+
+    queue, added = sorted(entry(i, count) for i, count in enumerate(counts)), [0] * len(counts)
+    variance = sum(v / n for v, n in zip(variances, counts, strict=True))
+    while variance > target and budget > 0:
+        gain, i, count = queue[0]
+        heapq.heapreplace(queue, entry(i, count + 1))
+        variance, budget = variance + gain * costs[i], budget - costs[i]
+        added[i] += 1
     return added

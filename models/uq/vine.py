@@ -124,6 +124,8 @@ def fit_vine(u: Floats) -> Vine:
         parametric_method="itau",
         selection_criterion="mbicv",
         select_trunc_lvl=True,
+        # The criterion would not keep so weak a pair, and fitting each takes most of the time.
+        threshold=min(1.2 / np.sqrt(u.shape[1]), 0.2),
     )
     vine = from_vinecop(pyvinecopulib.Vinecop.from_data(np.asfortranarray(u.T), controls=controls))
     return Vine(tuple(pair if pair.given else _with_rivals(pair, u) for pair in vine.pairs))

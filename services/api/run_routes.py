@@ -5,7 +5,6 @@ from typing import Annotated
 import sqlalchemy as sa
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from stopmargin.models.risk.incidents import incident_names
 from stopmargin.models.store import fleets, result_listings, runs
 from stopmargin.models.store.paging import Document
 from stopmargin.services import refreshing
@@ -37,11 +36,10 @@ def refresh(caller: Analyst, asked: filters.Refresh | None = None) -> Response:
     """Asks the scheduler for a refresh. An equal one that has not begun is joined."""
     asked = asked or filters.Refresh()
     operator = caller.operator(asked.operator)
-    names = incident_names(asked.incidents)
     with caller.connect() as db:
         if operator is not None and not fleets.matching(db, operator):
             raise HTTPException(422, "This operator has no fleet. Upload some flights first.")
-        run_id = refreshing.request(db, caller.settings, "api", operator, names, asked.seed)
+        run_id = refreshing.request(db, caller.settings, "api", operator, asked.incidents, asked.seed)
         db.commit()
         return as_json(_run(db, caller, run_id), 202, Location=f"{ROOT}/runs/{run_id}")
 

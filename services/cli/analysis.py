@@ -102,7 +102,7 @@ def results(
     from stopmargin.services import queries
 
     with queries.database() as db:
-        queries.show_results(db, by, incident, operator, form)
+        queries.show_results(db, by, [incident] if incident else [], operator, form)
 
 
 @app.command()

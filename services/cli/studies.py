@@ -58,6 +58,11 @@ def what_if(
     condition: Annotated[
         int | None, typer.Option(parser=_code, metavar="dry|wet|CODE", help="At best this.")
     ] = None,
+    crosswind_limit_kt: Annotated[float | None, typer.Option(help="Land with no more.")] = None,
+    narrow_m: Annotated[float | None, typer.Option(help="Of the runway's width.")] = None,
+    gust_limit_kt: Annotated[float | None, typer.Option(help="Approach in no more.")] = None,
+    add_speed_kt: Annotated[float | None, typer.Option(help="To the approach speed.")] = None,
+    flare_above_m: Annotated[float | None, typer.Option(help="Flare no lower.")] = None,
     new_runway: Annotated[
         bool, typer.Option("--new-runway", help="The fleet has never landed there.")
     ] = False,
@@ -120,12 +125,12 @@ def risky_landings(
     runway: Runway = None,
     fleet: OnlyFleet = None,
     operator: OnlyOperator = None,
-    beyond_m: Annotated[
-        float | None, typer.Option(help="From the threshold; 600 m before the end unless given.")
+    beyond: Annotated[
+        float | None, typer.Option(help="In SI units; for overrun, 600 m before the end unless given.")
     ] = None,
     incident: Incident = "overrun",
     workers: Workers = None,
     form: Format = Form.TABLE,
 ) -> None:
-    """Rank the recorded landings by their probability of passing 80 kt beyond a point."""
+    """Rank the recorded landings by their probability of going too far, as past 80 kt."""
     _answer("risky_landings", dict(locals()))

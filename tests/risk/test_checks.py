@@ -12,7 +12,7 @@ from stopmargin.models.risk import fitting
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.fitting import GroupModel, fit_group, fit_runway
 from stopmargin.models.risk.incident import Setting
-from stopmargin.models.risk.overrun_rolling import Rolling
+from stopmargin.models.risk.incidents.rolling import Rolling
 from support.fleets import OVERRUN, MadeUp, fleet_of, runway_of, width
 
 LEVELS = (0.5, 0.9, 0.99)

@@ -13,8 +13,8 @@ from stopmargin.models.risk.fitting import fit_group, fit_runway
 from stopmargin.models.risk.fleet import FleetData
 from stopmargin.models.risk.incident import Sample, Setting
 from stopmargin.models.risk.incidents import INCIDENTS
-from stopmargin.models.risk.overrun_inputs import standard_density
-from stopmargin.models.risk.overrun_rolling import Rolling
+from stopmargin.models.risk.incidents.roll_out_inputs import standard_density
+from stopmargin.models.risk.incidents.rolling import Rolling
 from stopmargin.models.risk.planning import all_rounds, next_round, terms_of
 from stopmargin.models.risk.results import Result
 from stopmargin.models.risk.work import Options, perform

@@ -17,7 +17,7 @@ def answer(subject: Subject, question: questions.Question) -> dict[str, Any]:
         case questions.Explain():
             return drivers.answer(subject)
         case questions.RiskyLandings():
-            return risky_landings.answer(subject, question.beyond_m)
+            return risky_landings.answer(subject, question.beyond)
         case questions.Validate(share=share, seed=seed):
             found = check_group(subject.incident, subject.fleet, subject.end, share, seed)
             return backtest_details(found)

@@ -1,64 +1,76 @@
 """What drives a group's risk, and what its typical accident looks like."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.studies.subject import Subject
-from stopmargin.models.risk.work import FLOOR, Options
-from stopmargin.models.uq import sensitivity_measures, shapley_effects, sobol, strata, subset
+from stopmargin.models.risk.work import FLOOR, Options, survey
+from stopmargin.models.uq import sensitivity_measures, shapley_effects, sobol, subset
 from stopmargin.models.uq.indices import Indices
 from stopmargin.models.uq.measures import reliability_indices
 from stopmargin.models.uq.streams import stream
 
-_ROWS, _SOBOL_ROWS, _SIZE, _RUNS, _ACCIDENTS = 2**15, 2**13, 1500, 8, 4000
+_ROWS, _SIZE, _RUNS, _ACCIDENTS = 2**15, 1280, 8, 4000
 _LIKELY = 0.01  # of the risk: a rarer scenario does not shape the typical accident
 
 
 def answer(subject: Subject) -> dict[str, Any]:
-    model, seed = subject.model, subject.options.seed
-    names, d = model.inputs.names, len(model.inputs.names)
-    margins = subject.incident.margins(model.setting, model.learned, None)
+    """A driver is an input, or a quantity that follows from the inputs. Only those that stand for
+    inputs have shares of the variance.
+    """
+    model, seed, incident = subject.model, subject.options.seed, subject.incident
+    names, factors, rows = model.inputs.names, model.factors, _ROWS // incident.thrift
 
     def g(x: Floats) -> Floats:
-        return margins(dict(zip(names, x, strict=True))).physical
+        return incident.margin(model.setting, model.learned, dict(zip(names, x, strict=True)))
 
-    x = model.inputs.from_scores(stream(seed, "drivers").standard_normal((d, _ROWS)))
-    alone = model.limit_state(None, model.inputs.from_scores_independently, physical=True)
-    sums = sobol.slice_sums(alone, d, _SOBOL_ROWS, seed, range(sobol.BATCHES), second_order=True)
-    s = sobol.combine(names, sums, _SOBOL_ROWS)
+    def drivers(values: Floats) -> dict[str, Floats]:
+        x = dict(zip(names, values, strict=True))
+        every = {**x, **incident.derived(model.setting, model.learned, x)}
+        return {n: every[n] for n in (*factors, *(n for n in every if n not in x))}
+
+    def table(values: Floats) -> Floats:
+        return np.array(list(drivers(values).values()))
+
+    values = model.inputs.from_scores(stream(seed, "drivers").standard_normal((len(names), rows)))
+    x, alone = table(values), model.limit_state(None, model.inputs.from_scores_independently)
+    sums = sobol.slice_sums(alone, [*factors.values()], rows // 4, seed, range(sobol.BATCHES), True)
+    s = sobol.combine(tuple(factors), sums, rows // 4)
     assert s.second_order is not None and s.second_order_interval is not None
-    accidents, scenario, levels = _failures(model, subject.options)
-    by_level = [(p, reliability_indices(x, runs)) for p, runs in levels]
+    accidents, scenario, levels = _failures(model, subject.options, _SIZE // incident.thrift)
+    accidents = table(accidents) if accidents.size else x[:, :0]
+    by_level = [(p, reliability_indices(x, [*map(table, runs)])) for p, runs in levels]
     measures = {
-        "shapley": shapley_effects(g, model.inputs, n=2**13, seed=seed).effects,
+        "shapley": shapley_effects(g, model.inputs, groups=factors, n=rows // 4, seed=seed).effects,
         "sobol_first_order": Indices(s.first_order, s.first_order_interval),
         "sobol_total_order": Indices(s.total_order, s.total_order_interval),
-        **vars(sensitivity_measures(x, g(x))),
+        **vars(sensitivity_measures(x, g(values))),
         "reliability": by_level[-1][1] if by_level else None,
     }
     inputs = []
-    for i, name in enumerate(names):
+    for i, name in enumerate(drivers(values[:, :1])):
         row: dict[str, Any] = {"input": name}
         row |= _spread("ordinary", x[i]) | _spread("accident", accidents[i])
         for measure, indices in measures.items():
             row |= _index(measure, indices, i)
         row["reliability_by_level"] = [{"level": p} | _index("value", r, i) for p, r in by_level]
-        pairs = Indices(s.second_order[i], s.second_order_interval[i])
         row["sobol_second_order"] = {
-            other: _index("value", pairs, j) for j, other in enumerate(names) if j != i
+            other: _index("value", Indices(s.second_order[i], s.second_order_interval[i]), j)
+            for j, other in enumerate(factors)
+            if j != i < len(factors)
         }
         inputs.append(row)
-    inputs.sort(key=lambda row: -(row["reliability"] or row["shapley"]))
+    inputs.sort(key=lambda row: -(row["reliability"] or row["shapley"] or 0))
     notes = [f"no accident is likelier than {FLOOR:g}, so none is typical"] * (scenario is None)
     return {"inputs": inputs, "likeliest_scenario": scenario, "notes": notes}
 
 
 def _index(name: str, indices: Indices | None, i: int) -> dict[str, Any]:
-    if indices is None:
+    if indices is None or i >= indices.values.size:
         return {name: None, f"{name}_interval": None}
     value, interval = indices.values[i].round(5), indices.interval[i].round(5)
     return {name: float(value), f"{name}_interval": interval.tolist()}
@@ -73,18 +85,13 @@ def _spread(name: str, values: Floats) -> dict[str, Any]:
 
 
 def _failures(
-    model: GroupModel, options: Options
+    model: GroupModel, options: Options, size: int
 ) -> tuple[Floats, dict[str, Any] | None, list[tuple[float, list[Floats]]]]:
     """Accidents from all scenarios by their parts; the likeliest scenario; and for each of its
     levels, the probability and a sample from each run.
     """
     terms, d, seed = model.scenarios.terms, len(model.inputs.names), options.seed
-
-    def explore(i: int) -> Iterator[subset.Level]:
-        g = model.limit_state(terms[i].labels)
-        return subset.explore(g, d, _SIZE, stream(seed, "pilot", i), options.sampler)
-
-    pilots = strata.survey([t.weight for t in terms], explore, _LIKELY, FLOOR / 10).pilots
+    pilots = survey(model, "drivers", options, None).pilots
     pairs = enumerate(zip(terms, pilots, strict=True))
     rough = {i: t.weight * p.block.probability for i, (t, p) in pairs if p}
     parts, samples, levels = {}, {}, {}
@@ -93,7 +100,7 @@ def _failures(
             continue
         g = model.limit_state(terms[i].labels)
         runs = [
-            list(subset.levels(g, d, _SIZE, pilot.ladder, stream(seed, i, k), options.sampler))
+            list(subset.levels(g, d, size, pilot.ladder, stream(seed, i, k), options.sampler))
             for k in range(_RUNS)
         ]
         parts[i] = terms[i].weight * sum(run[-1].block.probability for run in runs) / _RUNS
@@ -107,8 +114,11 @@ def _failures(
     if (total := sum(parts.values())) < FLOOR:
         return np.empty((d, 0)), None, []
     rng, top = stream(seed, "accidents"), max(parts, key=lambda i: parts[i])
+    side = incident_named(model.incident).mirrored or ""  # both together would average out
     drawn = [
-        rng.choice(samples[i], round(_ACCIDENTS * p / total), axis=1) for i, p in parts.items() if p
+        rng.choice(samples[i], round(_ACCIDENTS * p / total), axis=1)
+        for i, p in parts.items()
+        if p and terms[i].labels.get(side) == terms[top].labels.get(side)
     ]
     physical = [
         (p, [model.inputs.from_scores(z) for z in runs]) for p, runs in levels[top] if len(runs) > 2

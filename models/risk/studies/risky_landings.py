@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from stopmargin.models.errors import InputError
 from stopmargin.models.plain import Bools, Floats
 from stopmargin.models.risk.incident import Columns
 from stopmargin.models.risk.studies.subject import Subject
@@ -18,16 +19,18 @@ from stopmargin.models.uq.vine import MIN_ROWS
 
 RISKY = 1e-3
 _MOST_FITTED, _MOST_LISTED = 2000, 1000
-_LAST_STRETCH_M = 600.0
 _RECORDED = 0.9  # of the landings, for an input to be a factor
 
 
-def answer(subject: Subject, beyond_m: float | None) -> dict[str, Any]:
+def answer(subject: Subject, beyond: float | None) -> dict[str, Any]:
     model, observed, output = subject.model, subject.observed, subject.incident.output
-    beyond = beyond_m or round(model.setting.runway.landing_distance_m - _LAST_STRETCH_M, -1)
-    y, names = observed[output], [name for name in model.inputs.names if name in observed]
+    if output is None:
+        raise InputError(f"{model.incident} predicts no measurement, so no landing can be rated.")
+    beyond = beyond or subject.incident.usual_point(model.setting)
+    y, names = observed[output], [name for name in model.inputs.names if name in observed and name != subject.incident.error]
     found: dict[str, Any] = {
-        "beyond_m": beyond,
+        "output": output,
+        "beyond": beyond,
         "observed_beyond": int((y > beyond).sum()),
         "physics": _physics(subject, beyond),
         "data_only": None,
@@ -92,12 +95,9 @@ def _estimate(
     subject: Subject, g: Callable[[Floats], Floats], inputs: JointModel
 ) -> dict[str, Any]:
     e = failure_probability(
-        g, inputs, seed=subject.options.seed, target_cov=0.1, max_evaluations=1_000_000
+        g, inputs, seed=subject.options.seed, target_cov=0.1, max_evaluations=1_000_000 // subject.incident.thrift**2
     )
-    if e.status == "upper_bound" or e.probability < FLOOR:
-        bound = max(e.interval[1], FLOOR)
-        return {"status": "upper_bound", "probability": bound, "interval": [0.0, bound]}
-    return {"status": e.status, "probability": e.probability, "interval": list(e.interval)}
+    return e.stated(FLOOR)
 
 
 def _physics(subject: Subject, beyond: float) -> dict[str, Any]:

@@ -37,4 +37,4 @@ class Subject:
 
     @property
     def observed(self) -> Columns:
-        return self.incident.observe(self.fleet.samples[self.end], self.model.setting.aircraft)
+        return self.fleet.observed(self.incident, self.fleet.samples[self.end], self.end)

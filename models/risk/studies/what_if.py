@@ -14,6 +14,7 @@ from stopmargin.models.risk.changes import Changes
 from stopmargin.models.risk.fitting import GroupModel, columns_at, fit_runway
 from stopmargin.models.risk.incident import AllDiverted, Columns
 from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.incidents.veer_off import USUAL_WIDTH_M
 from stopmargin.models.risk.planning import all_rounds
 from stopmargin.models.risk.questions import WhatIf
 from stopmargin.models.risk.results import Result
@@ -34,30 +35,35 @@ _SHORTEST_M = 300
 
 
 def answer(subject: Subject, question: WhatIf) -> dict[str, Any]:
-    changes, model = question.changes, subject.model
+    model, asked = subject.model, question.changes
+    idle = {name: v for name, v in asked if v is not None and name not in subject.incident.levers}
+    changes = asked.model_copy(update=dict.fromkeys(idle))
+    notes = [f"this does not enter the incident's model: {Changes(**idle)}"] * bool(idle)
     if subject.new_runway:
         model = fit_runway(subject.incident, subject.fleet, subject.new_runway, subject.end)
     setting = replace(model.setting, changes=changes)
     z = quasi_random_scores(len(model.inputs.names), 2**16, stream(0, "affected"))
-    found: dict[str, Any] = {"change": str(changes), "changes": changes.model_dump(), **_BLANK}
+    found: dict[str, Any] = {"change": str(asked), "changes": asked.model_dump(), **_BLANK}
     found["affected_share"] = float(
         _affected(replace(model, setting=setting), columns_at(model.inputs, z)).mean()
     )
     try:
         if subject.new_runway:
-            return found | _on_a_new_runway(subject, changed(model, changes, question.diversion))
-        recorded = _affected(replace(model, setting=setting), subject.observed)
-        found["affected_landings"] = int(recorded.sum())
-        return found | _compared(subject, changes, question.diversion)
+            found |= _on_a_new_runway(subject, changed(model, changes, question.diversion))
+        else:
+            recorded = _affected(replace(model, setting=setting), subject.observed)
+            found["affected_landings"] = int(recorded.sum())
+            found |= _compared(subject, changes, question.diversion)
     except AllDiverted:
         note = "nearly every approach would be diverted, so there is no risk per landing"
-        return found | {"diverted_share_after": 1.0, "notes": [note]}
+        found |= {"diverted_share_after": 1.0, "notes": [note]}
+    return found | {"notes": notes + found["notes"]}
 
 
 def _affected(model: GroupModel, x: Columns) -> Bools:
-    incident, changes = incident_named(model.incident), model.setting.changes
-    found = incident.affected(model.setting, x) | bool(changes.shorten_m or changes.condition)
-    for name, (low, high) in incident.limits(changes).items():
+    incident = incident_named(model.incident)
+    found = np.zeros(len(x[model.inputs.names[0]]), bool) | incident.affected(model.setting, x)
+    for name, (low, high) in incident.limits(model.setting.changes).items():
         found |= (x[name] < low) | (x[name] > high)
     return found
 
@@ -80,13 +86,17 @@ def changed(model: GroupModel, changes: Changes, diversion: bool) -> GroupModel:
         raise InputError(
             f"the runway has only {setting.runway.landing_distance_m:,.0f} m. Shorten it by less."
         )
+    width = (setting.runway.width_m or USUAL_WIDTH_M) - (changes.narrow_m or 0)
+    if changes.narrow_m and width < 2 * setting.aircraft.outer_wheel_m + 2:
+        raise InputError(f"a width of {width:g} m leaves the wheels no room. Narrow it by less.")
     assumptions = _at_best(setting.assumptions, changes.condition)
     assumptions = assumptions.model_copy(update={"diversion": assumptions.diversion and diversion})
     runway = replace(setting.runway, landing_distance_m=length)
+    runway = replace(runway, width_m=width) if changes.narrow_m else runway
     return model.altered(
         replace(setting, runway=runway, assumptions=assumptions, changes=changes),
         model.inputs.with_margins(margins),
-        quasi_random_scores(len(model.inputs.names), 2**13, stream(0, "typical")),
+        quasi_random_scores(len(model.inputs.names), 2**12, stream(0, "typical")),
     )
 
 
@@ -111,7 +121,7 @@ def _comparison(subject: Subject, before: GroupModel, after: GroupModel) -> Comp
         for labels, (a, b) in weights.items()
     ]
     options = subject.options
-    return compare(strata, len(before.inputs.names), options.seed, options.sampler, FLOOR)
+    return compare(strata, len(before.inputs.names), options.seed, options.sampler, FLOOR, subject.incident.thrift)
 
 
 def _compared(subject: Subject, changes: Changes, diversion: bool) -> dict[str, Any]:
@@ -142,10 +152,13 @@ def _compared(subject: Subject, changes: Changes, diversion: bool) -> dict[str, 
             notes.append("the risk per landing falls only because more flights divert")
         elif plain is not None and not falls and plain <= 1:
             notes.append("the risk per landing rises only because fewer flights divert")
-    if changes.condition not in (None, 6) and ratio and (plain or ratio) < 1:
+    if model.incident == "overrun" and changes.condition not in (None, 6) and ratio and (plain or ratio) < 1:
         notes.append("the risk falls because a crew that is told of poor braking brakes sooner")
-    if changes.go_around_beyond_m or changes.tailwind_limit_kt is not None:
+    rules = ("go_around_beyond_m", "tailwind_limit_kt", "crosswind_limit_kt", "gust_limit_kt")
+    if any(getattr(changes, rule) is not None for rule in rules):
         notes.append("every crew keeps the rule, and the go-around's own risk is not counted")
+    if changes.add_speed_kt and not subject.incident.identifies:
+        notes.append("more speed raises the risk of an overrun: ask the same of that incident")
     if changes.mass_limit_kg and model.evidence["mass_kg"].prior_share == 1:
         notes.append("mass is not recorded, so the effect of a limit on it is a guess")
     return {

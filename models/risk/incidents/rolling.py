@@ -1,4 +1,4 @@
-"""From the inputs of the overrun model to roll-outs: the one flown, and the one planned."""
+"""From their inputs to roll-outs: the one flown, and the one planned."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,8 +16,8 @@ from stopmargin.models.physics.rollout import (
     roll_out,
 )
 from stopmargin.models.plain import Floats
-from stopmargin.models.risk import overrun_inputs
-from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S, AUTOBRAKE_MPS2
+from stopmargin.models.risk.incidents import roll_out_inputs
+from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S
 from stopmargin.models.risk.incident import MODEL_ERROR, Columns, Setting
 from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
 
@@ -35,24 +35,25 @@ class Rolling:
             code, self.setting.aircraft, self.setting.assumptions.dry_friction.value
         )
 
-    def _situation(self, code: int, full_braking_below_mps: float) -> Situation:
-        runway, reserve = self.setting.runway, self.setting.assumptions.end_reserve_m.value
+    def situation(self, code: int) -> Situation:
+        runway, assumptions = self.setting.runway, self.setting.assumptions
         return Situation(
             self.setting.aircraft,
             self._friction(code),
-            runway.landing_distance_m - reserve,
-            full_braking_below_mps,
+            runway.landing_distance_m - assumptions.end_reserve_m.value,
+            TAXI_MPS if assumptions.crew == "reacting" else CONTROLLED_MPS,
             runway.slope or 0.0,
         )
 
     def _density(self, x: Columns) -> Floats:
-        return x["density_ratio"] * overrun_inputs.standard_density(self.setting.runway.elevation_m)
+        return x["density_ratio"] * roll_out_inputs.standard_density(self.setting.runway.elevation_m)
 
     def _ground_speed(self, x: Columns) -> Floats:
         aircraft = self.setting.aircraft
         # Where mass is not recorded, its effect on the speed is already in the speed's scatter.
         mass = x["mass_kg"] if self.facts["mass_recorded"] else aircraft.typical_mass_kg
         airspeed = aircraft.speed_per_root_mass * np.sqrt(mass) + x["speed_excess_mps"]
+        airspeed += (self.setting.changes.add_speed_kt or 0.0) * KNOT
         return airspeed * np.sqrt(SEA_LEVEL_DENSITY / self._density(x)) - x["headwind_mps"]
 
     def error_scale(self, x: Columns) -> Floats:
@@ -74,6 +75,9 @@ class Rolling:
         return self.roll(uncorrected, DRY, DRY, failure).distance_to_80kt_m + self.error_m(x)
 
     def roll(self, x: Columns, told: int, true: int, failure: str = "none") -> Rollouts:
+        return roll_out(self.landings(x, told, failure), self.situation(true))
+
+    def landings(self, x: Columns, told: int, failure: str) -> Landings:
         """The model's error moves the whole roll-out, so that the crew still reacts to it."""
         aircraft, changes = self.setting.aircraft, self.setting.changes
         reverse = aircraft.reversers > 0 and (
@@ -88,11 +92,11 @@ class Rolling:
         delay, habit = x["brake_delay_s"], x["braking_deceleration_mps2"]
         if changes.autobrake:
             delay = np.minimum(delay, AUTOBRAKE_DELAY_S)
-            habit = np.maximum(habit, AUTOBRAKE_MPS2[changes.autobrake])
+            habit = np.maximum(habit, aircraft.systems.autobrake_mps2[changes.autobrake])
         reacting = self.setting.assumptions.crew == "reacting"
         # A crew that is told of poor braking is alarmed sooner, in proportion.
         expected = mean_grip(self._friction(told), CONTROLLED_MPS) / self._friction(DRY).ceiling
-        landings = Landings(
+        return Landings(
             touchdown_distance_m=x["touchdown_distance_m"] + self.error_m(x),
             ground_speed_mps=self._ground_speed(x),
             headwind_mps=x["headwind_mps"],
@@ -107,7 +111,6 @@ class Rolling:
             alarm_deceleration_mps2=x["alarm_deceleration_mps2"] * expected if reacting else NEVER,
             reaction_time_s=x["reaction_time_s"] if reacting else NEVER,
         )
-        return roll_out(landings, self._situation(true, TAXI_MPS if reacting else CONTROLLED_MPS))
 
     def required_distance(self, x: Columns, told: int) -> Floats:
         """What the crew works out on the approach, after FAA AC 25-32, with their margin.
@@ -133,7 +136,7 @@ class Rolling:
             alarm_deceleration_mps2=0.0,
             reaction_time_s=1.0,
         )
-        stop = roll_out(planned, replace(self._situation(told, 0.0), aim_m=0.0)).stop_m
+        stop = roll_out(planned, replace(self.situation(told), aim_m=0.0, full_braking_below_mps=0.0)).stop_m
         margin = 1 + self.setting.assumptions.landing_distance_margin.value
         return stop * margin * self.facts["required_distance_scale"]
 

@@ -1,7 +1,7 @@
-"""The inputs of the overrun model: their priors, and how landings give them."""
+"""The inputs of a roll-out: their priors, and how landings give them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from stopmargin.models.flight import atmosphere
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk.assumptions import Assumed, Assumptions
+from stopmargin.models.risk.changes import Changes
 from stopmargin.models.risk.incident import Columns, Sample, Setting
-from stopmargin.models.units import SEA_LEVEL_DENSITY
+from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
 from stopmargin.models.uq.margins import Margin
 from stopmargin.models.uq.pooling import Prior
 
@@ -66,14 +67,39 @@ def priors(setting: Setting) -> dict[str, Prior]:
     return found
 
 
-def assumed(assumptions: Assumptions) -> dict[str, Margin]:
-    def from_crew_to_crew(range_: Assumed) -> Margin:
-        """Log-normal, with the range as its limits and as four standard deviations."""
-        if range_.low == range_.high:
-            return Margin.constant(range_.value)
-        sigma = math.log(range_.high / range_.low) / 4
-        return Margin("lognormal", (sigma, range_.value), range_.low, range_.high)
+def from_crew_to_crew(range_: Assumed) -> Margin:
+    """Log-normal, with the range as its limits and as four standard deviations."""
+    if range_.low == range_.high:
+        return Margin.constant(range_.value)
+    sigma = math.log(range_.high / range_.low) / 4
+    return Margin("lognormal", (sigma, range_.value), range_.low, range_.high)
 
+
+def medians(margins: Mapping[str, Margin]) -> dict[str, Floats]:
+    return {name: margin.from_score(np.zeros(1)) for name, margin in margins.items()}
+
+
+def filled(x: Columns, priors: Mapping[str, Prior]) -> dict[str, Floats]:
+    """These inputs within their limits, with the median in place of what is missing."""
+    found = {}
+    for name, prior in priors.items():
+        known = x[name][np.isfinite(x[name])]
+        usual = float(np.median(known)) if known.size else prior.centre
+        least = max(prior.low, prior.centre / 100) if prior.logarithmic else prior.low
+        found[name] = np.nan_to_num(x[name], nan=usual).clip(least, prior.high)
+    return found
+
+
+def limits(changes: Changes) -> dict[str, tuple[float, float]]:
+    found = {}
+    if changes.tailwind_limit_kt is not None:
+        found["headwind_mps"] = (-changes.tailwind_limit_kt * KNOT, math.inf)
+    if changes.mass_limit_kg:
+        found["mass_kg"] = (-math.inf, changes.mass_limit_kg)
+    return found
+
+
+def assumed(assumptions: Assumptions) -> dict[str, Margin]:
     scatter = assumptions.friction_scatter.value
     friction = Margin("lognormal", (scatter, 1.0), 0.0, 3.0) if scatter else Margin.constant(1.0)
     margins = {"friction_factor": friction}

@@ -11,65 +11,76 @@ from math import inf
 
 import numpy as np
 
-from stopmargin.models.physics.friction import CODES, DRY, WET
+from stopmargin.models.physics.friction import DRY, WET
 from stopmargin.models.plain import Bools, Floats
-from stopmargin.models.risk import overrun_inputs
-from stopmargin.models.risk.assumptions import REPORTED, Assumptions
-from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S, AUTOBRAKE_MPS2, Changes
+from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S, Changes
 from stopmargin.models.risk.incident import (
-    DIVERTED,
-    AllDiverted,
     Columns,
+    Facts,
+    Incident,
     Learned,
     Margins,
     Sample,
-    Scenario,
     Scenarios,
     Setting,
 )
-from stopmargin.models.risk.overrun_rolling import BRAKES, NO_REVERSE, REVERSER, SPOILERS, Rolling
-from stopmargin.models.units import KNOT
+from stopmargin.models.risk.incidents import roll_out_inputs, surfaces
+from stopmargin.models.risk.incidents.rolling import BRAKES, NO_REVERSE, REVERSER, SPOILERS, Rolling
+from stopmargin.models.uq.margins import Margin
+from stopmargin.models.uq.pooling import Prior
 
-SURFACES = {6: "dry", 5: "wet", 4: "code 4", 3: "code 3", 2: "code 2", 1: "code 1"}
-_CODE = {name: code for code, name in SURFACES.items()}
+_WEIGHING = (*surfaces.WEIGHING, "reverser_failure", "spoiler_failure", "brake_failure")
 _LANDED_ON_DRY = 0.95  # at least; the recorded landings were, after all, made
+_LAST_STRETCH_M = 600.0
 
 
-class Overrun:
+class Overrun(Incident):
     name = "overrun"
-    measurements: tuple[str, ...] = overrun_inputs.MEASUREMENTS
-    output = "distance_to_80kt_m"
-    categories: Mapping[str, float] = overrun_inputs.CATEGORIES
-    weighing = frozenset((*REPORTED.values(), "worse_than_dry", "worse_than_reported")) | {
-        f"{system}_failure" for system in ("reverser", "spoiler", "brake")
-    }
-    priors = staticmethod(overrun_inputs.priors)
-    assumed = staticmethod(overrun_inputs.assumed)
-    observe = staticmethod(overrun_inputs.observe)
+    measurements: tuple[str, ...] = roll_out_inputs.MEASUREMENTS
+    margin_meaning = "the runway left, or overrun"
+    output: str = "distance_to_80kt_m"
+    categories: Mapping[str, float] = roll_out_inputs.CATEGORIES
+    assumptions: tuple[str, ...] = (
+        "crew", "diversion", *_WEIGHING, "dry_friction", "friction_scatter",
+        "alarm_deceleration_mps2", "reaction_time_s", "end_reserve_m", "landing_distance_margin",
+    )  # fmt: skip
+    weighing = frozenset(_WEIGHING)
+    levers = frozenset(
+        ("tailwind_limit_kt", "mass_limit_kg", "go_around_beyond_m", "autobrake", "reverse",
+         "shorten_m", "condition", "add_speed_kt")
+    )  # fmt: skip
+    identifies = guided = True
 
-    def facts(self, fleet: Sequence[Sample]) -> dict[str, float]:
-        recorded = any(np.isfinite(overrun_inputs.recorded_mass(s)).any() for s in fleet)
-        dead = not overrun_inputs.recorded(fleet, "spoilers_used").any()
+    def priors(self, setting: Setting) -> dict[str, Prior]:
+        return roll_out_inputs.priors(setting)
+
+    def assumed(self, assumptions: Assumptions) -> dict[str, Margin]:
+        return roll_out_inputs.assumed(assumptions)
+
+    def observe(self, sample: Sample, setting: Setting, facts: Facts) -> Columns:
+        return roll_out_inputs.observe(sample, setting.aircraft)
+
+    def facts(self, fleet: Sequence[Sample], setting: Setting) -> dict[str, float]:
+        recorded = any(np.isfinite(roll_out_inputs.recorded_mass(s)).any() for s in fleet)
+        dead = not roll_out_inputs.recorded(fleet, "spoilers_used").any()
         return {"mass_recorded": float(recorded), "spoilers_seen": float(not dead)}
 
-    def errors(
-        self, setting: Setting, facts: Mapping[str, float], sample: Sample, x: Columns
-    ) -> Floats:
+    def errors(self, setting: Setting, facts: Facts, sample: Sample, x: Columns) -> Floats:
         model, m = Rolling(setting, facts), sample.measurements
-        medians = overrun_inputs.assumed(setting.assumptions).items()
-        x = {**x, **{name: margin.from_score(np.zeros(len(sample))) for name, margin in medians}}
+        x = {**x, **roll_out_inputs.medians(self.assumed(setting.assumptions))}
         stowed = (m["spoilers_used"] == 0) & bool(facts["spoilers_seen"])
         cases = [model.to_80kt(x, f) for f in ("none", NO_REVERSE, SPOILERS, NO_REVERSE + SPOILERS)]
         physics = np.choose((m["reversers_used"] == 0) + 2 * stowed, cases)
         return np.asarray((m[self.output] - physics) / model.error_scale(x))
 
     def learn(
-        self, own: Sample, fleet: Sequence[Sample], setting: Setting, typical: Columns
+        self, own: Sample, fleet: Sequence[Sample], setting: Setting, facts: Facts, typical: Columns
     ) -> Learned:
         runway, notes = setting.runway, []
-        facts = self.facts(fleet) | {
-            "reverse_unused": overrun_inputs.unused_share(own, fleet, "reversers_used"),
-            "spoilers_unused": overrun_inputs.unused_share(own, fleet, "spoilers_used"),
+        facts = dict(facts) | {
+            "reverse_unused": roll_out_inputs.unused_share(own, fleet, "reversers_used"),
+            "spoilers_unused": roll_out_inputs.unused_share(own, fleet, "spoilers_used"),
             "required_distance_scale": 1.0,
         }
         if facts["spoilers_unused"] == 1:
@@ -98,51 +109,31 @@ class Overrun:
         return Learned(facts, tuple(notes))
 
     def scenarios(self, setting: Setting, learned: Learned, typical: Columns) -> Scenarios:
-        model, assumptions = Rolling(setting, learned.facts), setting.assumptions
-        reported = _reported_shares(assumptions)
-        landed = sum(
-            share * float(np.mean(model.shortfall(typical, code) <= 0))
-            for code, share in reported.items()
-        )
-        if landed < 0.01:
-            raise AllDiverted(
-                "with these assumptions nearly every approach is diverted, so there is no risk "
-                "per landing. Change the reported conditions, or set diversion = false."
-            )
-        terms = [
-            Scenario(
-                {"reported": SURFACES[told], "surface": SURFACES[true], "failure": failure},
-                share * chance * rate / landed,
-            )
-            for told, share in reported.items()
-            for true, chance in _true_surfaces(told, assumptions).items()
-            for failure, rate in _failures(setting, learned.facts).items()
-        ]
-        return Scenarios(tuple(t for t in terms if t.weight > 0), max(1 - landed, 0.0))
+        shortfall = partial(Rolling(setting, learned.facts).shortfall, typical)
+        cases = [({"failure": name}, p) for name, p in _failures(setting, learned.facts).items()]
+        return surfaces.scenarios_on(setting.assumptions, shortfall, cases)
+
+    def margin(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
+        """On a wet runway, with nobody diverting."""
+        stop = Rolling(setting, learned.facts).roll(x, WET, WET).stop_m
+        return setting.runway.landing_distance_m - stop
 
     def margins(
-        self, setting: Setting, learned: Learned, labels: Mapping[str, str] | None
-    ) -> Callable[[Columns], Margins]:
-        """The stop margin in metres. Without labels: on a wet runway, with nobody diverting.
-
-        It makes a poor guide. Every crew that is alarmed at low speed stops just short of the
-        end, in no danger, and that shelf draws the chains away from the landings that do overrun.
-        The guide is the margin over the runway that was left when habit ended.
+        self, setting: Setting, learned: Learned, labels: Mapping[str, str], x: Columns
+    ) -> Margins:
+        """The stop margin makes a poor guide. Every crew that is alarmed at low speed stops just
+        short of the end, in no danger, and that shelf draws the chains away from the landings that
+        do overrun. The guide is the margin over the runway that was left when habit ended.
         """
         model, length = Rolling(setting, learned.facts), setting.runway.landing_distance_m
-        told, true = (_CODE[labels[k]] if labels else WET for k in ("reported", "surface"))
+        told, true = surfaces.codes_of(labels)
+        rolled = model.roll(x, told, true, labels["failure"])
+        margin = length - rolled.stop_m
+        guide = margin / (np.maximum(length - rolled.habit_ends_m, 0) + 1)
+        return Margins(margin, guide).unless(model.shortfall(x, told))
 
-        def stop_margin(x: Columns) -> Margins:
-            rolled = model.roll(x, told, true, labels["failure"] if labels else "none")
-            margin = length - rolled.stop_m
-            guide = margin / (np.maximum(length - rolled.habit_ends_m, 0) + 1)
-            # The shortfall gives subset simulation a slope toward the approaches that land.
-            shortfall = model.shortfall(x, told) if labels else 0.0
-            return Margins(
-                *(np.where(shortfall > 0, DIVERTED + shortfall, m) for m in (margin, guide))
-            )
-
-        return stop_margin
+    def usual_point(self, setting: Setting) -> float:
+        return round(setting.runway.landing_distance_m - _LAST_STRETCH_M, -1)
 
     def outputs(
         self, setting: Setting, learned: Learned
@@ -152,20 +143,16 @@ class Overrun:
         return [(p, partial(model.to_80kt, failure=case)) for case, p in cases.items() if p > 0]
 
     def limits(self, changes: Changes) -> dict[str, tuple[float, float]]:
-        found = {}
-        if changes.tailwind_limit_kt is not None:
-            found["headwind_mps"] = (-changes.tailwind_limit_kt * KNOT, inf)
-        if changes.mass_limit_kg:
-            found["mass_kg"] = (-inf, changes.mass_limit_kg)
+        found = roll_out_inputs.limits(changes)
         if changes.go_around_beyond_m:
             found["touchdown_distance_m"] = (-inf, changes.go_around_beyond_m)
         return found
 
     def affected(self, setting: Setting, x: Columns) -> Bools:
         changes, aircraft = setting.changes, setting.aircraft
-        found = np.zeros(x["mass_kg"].shape, dtype=bool)
+        found = np.full(x["mass_kg"].shape, bool(changes.shorten_m or changes.condition or changes.add_speed_kt))
         if changes.autobrake:
-            found |= x["braking_deceleration_mps2"] < AUTOBRAKE_MPS2[changes.autobrake]
+            found |= x["braking_deceleration_mps2"] < aircraft.systems.autobrake_mps2[changes.autobrake]
             found |= x["brake_delay_s"] > AUTOBRAKE_DELAY_S
         if changes.reverse and aircraft.reversers:
             n1 = x["reverse_n1_percent"] / 100
@@ -188,22 +175,6 @@ class Overrun:
             Changes(autobrake="medium"),
             *[Changes(reverse="full")] * (aircraft.reversers > 0),
         ]
-
-
-def _reported_shares(a: Assumptions) -> dict[int, float]:
-    given = [getattr(a, name).value for name in REPORTED.values()]
-    # The upper ends of the ranges can add up to more than 1.
-    shares = [max(1 - sum(given), 0.0), *(share / max(sum(given), 1.0) for share in given)]
-    return dict(zip(CODES, shares, strict=True))
-
-
-def _true_surfaces(told: int, assumptions: Assumptions) -> dict[int, float]:
-    worse = (assumptions.worse_than_dry if told == DRY else assumptions.worse_than_reported).value
-    chances: dict[int, float] = {}
-    for step, chance in enumerate((1 - 1.1 * worse, worse, worse / 10)):
-        true = max(told - step, min(CODES))
-        chances[true] = chances.get(true, 0.0) + chance
-    return chances
 
 
 def _failures(setting: Setting, facts: Mapping[str, float]) -> dict[str, float]:

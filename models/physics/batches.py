@@ -1,0 +1,19 @@
+"""The inputs of many landings, as the table that a kernel takes."""
+
+from typing import Any
+
+import numpy as np
+
+from stopmargin.models.plain import Floats
+
+
+def table_of(*batches: Any) -> Floats:
+    """A row for each field of these dataclasses, which hold arrays of one length, or numbers."""
+    values = {name: value for batch in batches for name, value in vars(batch).items()}
+    table = np.empty((len(values), max(getattr(v, "size", 1) for v in values.values())))
+    for row, value in enumerate(values.values()):
+        table[row] = value
+    if not np.isfinite(table).all():
+        name = list(values)[int(np.argmin(np.isfinite(table).all(axis=1)))]
+        raise ValueError(f"{name} is not a finite number for every landing")
+    return table

@@ -1,0 +1,59 @@
+"""Named tuples of floats in a flat buffer, one for each SIMD lane.
+
+LLVM vectorises a loop over lanes only if it can see that the fields do not overlap. So field k of
+the tuple at `start` lies at the literal offset `start + k * LANES`.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+from numba import types
+from numba.extending import intrinsic
+
+from stopmargin.models.plain import Floats
+
+LANES = 32
+T = TypeVar("T")
+
+
+def _places(context: Any, builder: Any, buffer: Any, args: Any, count: int) -> list[Any]:
+    data = context.make_array(buffer)(context, builder, args[0]).data
+    first = builder.gep(data, [args[1]], inbounds=True)
+    offsets = (context.get_constant(types.intp, k * LANES) for k in range(count))
+    return [builder.gep(first, [offset], inbounds=True) for offset in offsets]
+
+
+def _read_code(_typing: Any, buffer: Any, _start: Any, kind: Any) -> Any:
+    count = len(kind.instance_class._fields)
+    result = types.NamedUniTuple(types.float64, count, kind.instance_class)
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        places = _places(context, builder, buffer, args, count)
+        return context.make_tuple(builder, result, [builder.load(place) for place in places])
+
+    return result(buffer, types.intp, kind), emit
+
+
+def _write_code(_typing: Any, buffer: Any, _start: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        for k, place in enumerate(_places(context, builder, buffer, args, len(values))):
+            builder.store(builder.extract_value(args[2], k), place)
+        return context.get_dummy_value()
+
+    return types.void(buffer, types.intp, values), emit
+
+
+class _Read(Protocol):
+    def __call__(self, buffer: Floats, start: int, kind: type[T], /) -> T: ...
+
+
+read: _Read = intrinsic(_read_code)
+write: Callable[[Floats, int, tuple[float, ...]], None] = intrinsic(_write_code)
+
+
+def offsets(*kinds: Any) -> list[int]:
+    """Where each kind of tuple starts, and last the size of the buffer."""
+    starts = [0]
+    for kind in kinds:
+        starts.append(starts[-1] + LANES * len(kind._fields))
+    return starts

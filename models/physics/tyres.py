@@ -1,0 +1,64 @@
+"""Tyre forces by Pacejka's formula under combined slip, and the spin of a braked wheel.
+
+Forces are for each kilogram of the aircraft.
+"""
+
+import math
+from typing import NamedTuple
+
+from stopmargin.models.jit import inline
+
+PEAK = math.sqrt(3)  # of the normalised slip
+PEAK_SLIP = 0.13
+_PER_SLIP = PEAK / PEAK_SLIP
+_SLOWEST_MPS = 8.0  # a slip is relative to at least this, or a step would be too long for it
+
+
+class Tyre(NamedTuple):
+    braking_peak: float  # friction coefficients
+    cornering_peak: float
+    per_side_slip: float  # normalised slip for each unit of the slip angle's tangent
+    spin_inertia: float  # the wheels' equivalent mass over the aircraft's, over the time step
+    anti_skid_slip: float
+
+
+class Grip(NamedTuple):
+    backward: float
+    rightward: float
+    slip: float  # after this step: 0 rolls freely, and 1 does not turn
+
+
+@inline
+def secant(squared_slip: float) -> float:
+    """sin(C atan u) / u, with C = 1.5 and E = 0, by the half-angle formulas.
+
+    A skidding tyre keeps 71 % of its peak friction.
+    """
+    c = 1.0 / math.sqrt(1.0 + squared_slip)
+    return c * (1.0 + 2.0 * c) / math.sqrt(2.0 + 2.0 * c)
+
+
+@inline
+def grip(tyre: Tyre, load: float, ahead: float, aside: float, slip: float, brake: float) -> Grip:
+    """For a wheel that moves `ahead` and to the right, in m/s, with a `brake` force on its rim.
+
+    Its spin settles in milliseconds, so that step is implicit. The anti-skid releases the brake
+    as far as it takes to hold the slip at its limit.
+    """
+    speed = max(abs(ahead), _SLOWEST_MPS)
+    across, inertia = tyre.per_side_slip * aside / speed, tyre.spin_inertia * speed
+    along = _PER_SLIP * slip
+    stiffness = tyre.braking_peak * _PER_SLIP * load * secant(along * along + across * across)
+    yielding = 1.0 / (inertia + stiffness)
+    released = slip * inertia * yielding
+    slip = min(released + brake * yielding, max(released, tyre.anti_skid_slip))
+    along = _PER_SLIP * slip
+    cornering = tyre.cornering_peak * load * secant(along * along + across * across)
+    return Grip(stiffness * slip, -cornering * across, slip)
+
+
+@inline
+def side_force(tyre: Tyre, load: float, ahead: float, aside: float) -> float:
+    """Of a wheel that rolls freely."""
+    across = tyre.per_side_slip * aside / max(abs(ahead), _SLOWEST_MPS)
+    return -tyre.cornering_peak * across * load * secant(across * across)

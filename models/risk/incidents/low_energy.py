@@ -1,0 +1,118 @@
+"""Low energy: between 1,000 and 100 ft, the aircraft's energy stays for a whole window below that
+of flight a dot low and 5 kt slow.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from stopmargin.models.physics import airframe, wind
+from stopmargin.models.physics.approach import STANDARD_WINDOW_S, Approaches, Gains, least_energy
+from stopmargin.models.plain import Floats
+from stopmargin.models.risk.assumptions import Assumed, Assumptions
+from stopmargin.models.risk.incident import Columns, Learned, Sample, Setting
+from stopmargin.models.risk.incidents import airborne, roll_out_inputs
+from stopmargin.models.risk.incidents.airborne import Airborne, density_of
+from stopmargin.models.risk.wind_model import PEAK_OVER_RMS
+from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
+from stopmargin.models.uq import failure_probability
+from stopmargin.models.uq.margins import Margin
+from stopmargin.models.uq.pooling import Prior
+
+_GAINS = ("throttle_gain_per_s", "throttle_sum_gain_per_s2")  # measurements and assumptions
+_LEAST_APPROACHES, _METHOD_ERROR = 10, 0.15  # for a gain; and a share of it that no number removes
+
+
+def approach_speed_additive(setting: Setting, headwind_mps: Floats, gust_mps: Floats) -> Floats:
+    rule = setting.aircraft.systems
+    wanted = rule.headwind_share * headwind_mps + rule.gust_share * gust_mps
+    return np.clip(wanted, rule.additive_kt[0] * KNOT, rule.additive_kt[1] * KNOT)
+
+
+class LowEnergy(Airborne):
+    name = "low_energy"
+    measurements = (*airborne.MEASUREMENTS, "energy_deficit", *_GAINS)
+    margin_unit = "s"
+    margin_meaning = "the window's least integral of the energy over its lower bound"
+    requires: Mapping[str, str] = {
+        "energy_deficit": "airspeed and altitude on a straight approach from 1,000 ft"
+    }
+    output = "energy_deficit"
+    assumptions = (*_GAINS, "engine_lag_s", "path_gain", "downdraft_scatter_mps", "energy_window_s")
+    band = wind.APPROACH
+    error, error_prior = "crew_deficit", Prior(0, 0.15, 0.04, 0.1, -2, 3, "upper")
+
+    def assumed(self, assumptions: Assumptions) -> dict[str, Margin]:
+        scatter = max(assumptions.downdraft_scatter_mps.value, 1e-3)
+        return {"downdraft_mps": Margin("normal", (0.0, scatter), -10.0, 10.0)}
+
+    def refined(self, fleet: Sequence[Sample], given: Assumptions) -> tuple[Assumptions, list[str]]:
+        """The fleet's median gains, weighed against the assumed ranges."""
+        found = {}
+        for name in _GAINS:
+            prior, gains = getattr(given, name), roll_out_inputs.recorded(fleet, name)
+            if gains.size >= _LEAST_APPROACHES and prior.low < prior.high:
+                error = 0.93 * stats.iqr(gains) / math.sqrt(gains.size)
+                spreads = np.array([prior.high - prior.low, 4 * math.hypot(error, _METHOD_ERROR * prior.value)])
+                value = max(float(np.average([prior.value, np.median(gains)], weights=spreads**-2)), 0.0)
+                half = float((spreads**-2).sum() ** -0.5) / 2
+                found[name] = Assumed(value=value, low=max(value - half, 0.0), high=value + half)
+        note = "too few approaches show how the speed is held, so the throttle's gains are assumed"
+        return given.model_copy(update=found), [note] * (not found)
+
+    def standard(self, setting: Setting) -> Setting:
+        window = {"energy_window_s": STANDARD_WINDOW_S}
+        return replace(setting, assumptions=setting.assumptions.model_copy(update=window))
+
+    def physics(self, setting: Setting, x: Columns, profile: Floats) -> Floats:
+        aircraft, a, density = setting.aircraft, setting.assumptions, density_of(setting, x)
+        reference = airframe.true_reference(aircraft, x["mass_kg"], density)
+        to_true = np.sqrt(SEA_LEVEL_DENSITY / density)
+        additive = approach_speed_additive(setting, x["headwind_mps"], PEAK_OVER_RMS * x["gust_mps"])
+        approaches = Approaches(
+            reference,
+            reference + additive * to_true,
+            to_true,
+            *airframe.thrust_range(aircraft, x["mass_kg"], density),
+            x["downdraft_mps"],
+            (setting.changes.add_speed_kt or 0.0) * KNOT * to_true,
+        )
+        gains = Gains(*(getattr(a, name).value for name in (*_GAINS, "engine_lag_s", "path_gain")))
+        return -least_energy(approaches, profile, gains, a.energy_window_s)
+
+    def margin(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
+        return setting.assumptions.energy_window_s * (1 - self.predicted(setting, learned, x))
+
+    def usual_point(self, setting: Setting) -> float:
+        return 0.7
+
+    def _f_factor(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
+        assert learned.wind
+        profile = learned.wind.profile(x)
+        airspeed = airframe.true_reference(setting.aircraft, x["mass_kg"], density_of(setting, x))
+        return wind.f_factor(profile, airspeed - profile.mean(axis=0)) + x["downdraft_mps"] / airspeed
+
+    def derived(self, setting: Setting, learned: Learned, x: Columns) -> Columns:
+        return {**super().derived(setting, learned, x), "f_factor": self._f_factor(setting, learned, x)}
+
+    def findings(
+        self, setting: Setting, learned: Learned, draw: Callable[[Floats], Columns], d: int
+    ) -> dict[str, Any]:
+        """The probability of at least each class of shear, and of a hazardous F-factor."""
+
+        def chance(name: str, least: float) -> dict[str, Any]:
+            e = failure_probability(
+                lambda z: least - self.derived(setting, learned, draw(z))[name],
+                [stats.norm()] * d,
+                seed=0,
+                target_cov=0.15,
+                max_evaluations=40_000,
+            )
+            return e.stated(1e-12)
+
+        classes = {name: chance("wind_shear_mps", m) for name, m in wind.SHEAR_CLASSES_MPS.items()}
+        return {"shear": classes | {"hazardous_f_factor": chance("f_factor", wind.HAZARDOUS_F_FACTOR)}}

@@ -1,0 +1,102 @@
+"""Hard landing and tail strike: the sink rate or the pitch at touchdown passes the type's limit."""
+
+from collections.abc import Mapping
+from math import inf
+
+import numpy as np
+
+from stopmargin.models.physics import airframe, wind
+from stopmargin.models.physics.flare import Flares, Touchdowns, flare
+from stopmargin.models.plain import Floats
+from stopmargin.models.risk.changes import Changes
+from stopmargin.models.risk.incident import Columns, Learned, Sample, Setting
+from stopmargin.models.risk.incidents import airborne
+from stopmargin.models.risk.incidents.airborne import Airborne, density_of
+from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
+from stopmargin.models.uq.pooling import Prior
+
+_FLARE = (*airborne.MEASUREMENTS, "flare_height_m", "flare_sink_mps", "flare_airspeed_mps")
+
+
+class _Flared(Airborne):
+    band = wind.FLARE
+    levers = Airborne.levers | {"flare_above_m"}
+
+    def flown_priors(self, setting: Setting) -> dict[str, Prior]:
+        return super().flown_priors(setting) | {
+            "flare_height_m": Prior(10, 0.3, 0.1, 0.3, 0.5, 30, "lower", logarithmic=True),
+            "flare_sink_mps": Prior(3.5, 0.4, 0.3, 0.2, 1, 8, "upper"),
+            "speed_excess_mps": Prior(3, 2.0, 1.0, 3.0, -15, 20, "lower"),
+        }
+
+    def flown(self, sample: Sample, setting: Setting) -> dict[str, Floats]:
+        """Without a recorded mass, the type's usual one sets V_REF, and all scatter is the crew's."""
+        x, aircraft = super().flown(sample, setting), setting.aircraft
+        mass = np.nan_to_num(sample.measurements["mass_kg"], nan=aircraft.typical_mass_kg)
+        excess = x["flare_airspeed_mps"] - aircraft.speed_per_root_mass * np.sqrt(mass)
+        return x | {"speed_excess_mps": excess}
+
+    def touchdowns(self, setting: Setting, x: Columns, profile: Floats) -> Touchdowns:
+        aircraft, density = setting.aircraft, density_of(setting, x)
+        reference = airframe.true_reference(aircraft, x["mass_kg"], density)
+        excess = x["speed_excess_mps"] + (setting.changes.add_speed_kt or 0.0) * KNOT
+        flares = Flares(
+            x["flare_height_m"],
+            x["flare_sink_mps"],
+            reference + excess * np.sqrt(SEA_LEVEL_DENSITY / density),
+            reference,
+            airframe.thrust_range(aircraft, x["mass_kg"], density)[0],
+        )
+        return flare(flares, profile, aircraft.wing_span_m)
+
+    def limits(self, changes: Changes) -> dict[str, tuple[float, float]]:
+        lowest = {"flare_height_m": (changes.flare_above_m, inf)} if changes.flare_above_m else {}
+        return super().limits(changes) | lowest
+
+
+class HardLanding(_Flared):
+    """Errors add to the root of the sink rate, which is skewed about as a square is."""
+
+    name = "hard_landing"
+    measurements = (*_FLARE, "touchdown_sink_mps")
+    margin_unit, margin_meaning = "mps", "the sink rate's distance from the type's limit"
+    requires: Mapping[str, str] = {"touchdown_sink_mps": "radio height or a gear switch"}
+    output = "touchdown_sink_mps"
+    error, error_prior = "crew_firmness", Prior(0, 0.16, 0.04, 0.12, -1.5, 1.5, "upper")
+
+    def scaled(self, output: Floats) -> Floats:
+        return np.sqrt(np.maximum(output, 0))
+
+    def unscaled(self, value: Floats) -> Floats:
+        return np.maximum(value, 0) ** 2
+
+    def physics(self, setting: Setting, x: Columns, profile: Floats) -> Floats:
+        return self.scaled(self.touchdowns(setting, x, profile).sink_mps)
+
+    def margin(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
+        return setting.aircraft.limit_sink_mps - self.predicted(setting, learned, x)
+
+    def usual_point(self, setting: Setting) -> float:
+        return round(0.7 * setting.aircraft.limit_sink_mps, 1)
+
+    def measures(self, setting: Setting) -> list[Changes]:
+        return [*super().measures(setting), Changes(flare_above_m=6)]
+
+
+class TailStrike(_Flared):
+    name = "tail_strike"
+    measurements = (*_FLARE, "greatest_pitch_deg")
+    margin_unit, margin_meaning = "deg", "the pitch's distance from that at which the tail touches"
+    requires: Mapping[str, str] = {"greatest_pitch_deg": "pitch"}
+    output = "greatest_pitch_deg"
+    error, error_prior = "crew_pitch_deg", Prior(0, 0.8, 0.2, 1.5, -10, 10, "upper")
+
+    def physics(self, setting: Setting, x: Columns, profile: Floats) -> Floats:
+        at_reference = setting.aircraft.approach_pitch_deg + 3  # the angle of attack
+        return self.touchdowns(setting, x, profile).pitch_deg + at_reference
+
+    def margin(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
+        return setting.aircraft.tail_strike_pitch_deg - self.predicted(setting, learned, x)
+
+    def usual_point(self, setting: Setting) -> float:
+        return setting.aircraft.tail_strike_pitch_deg - 3

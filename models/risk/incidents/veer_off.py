@@ -1,0 +1,232 @@
+"""Veer-off: a wheel leaves the side of the runway above taxi speed.
+
+It has the overrun's inputs, crew and surfaces, and rolls the rigid body. Each side is a scenario of
+its own, so that neither can go unseen behind the other.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stopmargin.models.physics.friction import DRY, WET
+from stopmargin.models.physics.ground_roll import GroundRolls, Lateral, ground_roll
+from stopmargin.models.physics.ground_vehicle import Handling
+from stopmargin.models.physics.rollout import TAXI_MPS
+from stopmargin.models.plain import Bools, Floats
+from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.changes import Changes
+from stopmargin.models.risk.incident import (
+    Columns,
+    Facts,
+    Learned,
+    Margins,
+    Sample,
+    Scenarios,
+    Setting,
+)
+from stopmargin.models.risk.incidents import roll_out_inputs, surfaces
+from stopmargin.models.risk.incidents.overrun import Overrun
+from stopmargin.models.risk.incidents.rolling import NO_REVERSE, SPOILERS, Rolling
+from stopmargin.models.units import KNOT
+from stopmargin.models.uq.margins import Margin
+from stopmargin.models.uq.pooling import Prior
+from stopmargin.models.uq.streams import quasi_random_scores, stream
+
+USUAL_WIDTH_M = 45.0
+# Of the steady crosswind by reported code, as manufacturers advise for a narrow-body jet.
+CROSSWIND_LIMITS_KT = {6: 35, 5: 33, 4: 27, 3: 22, 2: 18, 1: 13}
+_FAILURES: dict[str, dict[str, Any]] = {
+    "left brakes": {"brakes": (0.0, 1.0)},
+    "right brakes": {"brakes": (1.0, 0.0)},
+    "left reverser": {"failed_reverser": -1.0},
+    "right reverser": {"failed_reverser": 1.0},
+}
+_UNSURE_M = 3.0  # a lateral position with a larger standard deviation is not used
+_CRAB_KEPT, _CRAB_BELIEF = 0.4, 50.0  # of the drift angle; and the squared degrees it counts as
+_CALM_MPS = 2.0  # calm air has the gusts of such a wind
+
+
+def _drift_deg(crosswind_mps: Floats, setting: Setting) -> Floats:
+    return np.degrees(np.arctan(crosswind_mps / setting.aircraft.reference_speed_mps))
+
+
+class VeerOff(Overrun):
+    name = "veer_off"
+    measurements = (
+        *roll_out_inputs.MEASUREMENTS,
+        *(f"touchdown_{m}" for m in ("lateral_m", "lateral_sd_m", "track_deg", "crab_deg", "bank_deg")),
+        *("crosswind_mps", "steering_gain", "max_lateral_m"),
+    )
+    margin_meaning = "the distance of the outer wheel from the edge"
+    requires: Mapping[str, str] = {"crosswind_mps": "wind, or heading and airspeed"}
+    output, error = "max_lateral_m", "wander_m"
+    categories: Mapping[str, float] = {}
+    assumptions = (
+        *Overrun.assumptions,
+        *("steering_lag_s", "peak_side_slip_deg", "fin_factor", "runway_camber", "gustiness"),
+    )
+    levers = Overrun.levers | {"crosswind_limit_kt", "narrow_m"}
+    mirrored = "side"
+    identifies = guided = False
+    thrift = 4
+
+    def priors(self, setting: Setting) -> dict[str, Prior]:
+        return super().priors(setting) | {
+            "touchdown_lateral_m": Prior(0, 2.0, 0.5, 0.3, -20, 20, "both"),
+            "touchdown_track_deg": Prior(0, 0.5, 0.1, 0.1, -6, 6, "both"),
+            "crab_excess_deg": Prior(0, 1.2, 0.3, 0.3, -12, 12, "both"),
+            "touchdown_bank_deg": Prior(0, 1.0, 0.2, 0.2, -8, 8, "both"),
+            "crosswind_mps": Prior(0, 3.2, 1.0, 0.5, -25, 25, "both"),
+            "steering_gain": Prior(3.0, 0.25, 0.05, 0.25, 0.5, 10, "lower", logarithmic=True),
+            "wander_m": Prior(0.3, 1.0, 0.3, 0.5, -12, 20, "upper"),
+        }
+
+    def assumed(self, assumptions: Assumptions) -> dict[str, Margin]:
+        return super().assumed(assumptions) | {
+            "steering_lag_s": roll_out_inputs.from_crew_to_crew(assumptions.steering_lag_s),
+            "side_gust": Margin("normal", (0.0, 1.0), -12.0, 12.0),
+        }
+
+    def facts(self, fleet: Sequence[Sample], setting: Setting) -> dict[str, float]:
+        """Crews take out part of the crab. Knowing which ties it to the crosswind without a vine."""
+        crab, wind = (
+            np.concatenate([sample.measurements[name] for sample in fleet])
+            for name in ("touchdown_crab_deg", "crosswind_mps")
+        )
+        crab, drift = (x[np.isfinite(crab + wind)] for x in (crab, _drift_deg(wind, setting)))
+        kept = (crab @ drift + _CRAB_KEPT * _CRAB_BELIEF) / (drift @ drift + _CRAB_BELIEF)
+        return super().facts(fleet, setting) | {"crab_kept": float(np.clip(kept, 0, 1))}
+
+    def observe(self, sample: Sample, setting: Setting, facts: Facts) -> Columns:
+        """`wander_m` is how much further from the centre line it came than the model does."""
+        x = dict(super().observe(sample, setting, facts))
+        for name in ("touchdown_lateral_m", "touchdown_track_deg", self.output):
+            x[name] = np.where(x["touchdown_lateral_sd_m"] > _UNSURE_M, np.nan, x[name])
+        drift = _drift_deg(x["crosswind_mps"], setting)
+        x["crab_excess_deg"] = x["touchdown_crab_deg"] - facts["crab_kept"] * drift
+        x["wander_m"] = np.full(len(sample), np.nan)
+        if (seen := np.flatnonzero(np.isfinite(x[self.output]))[:2000]).size:
+            known = roll_out_inputs.filled({n: v[seen] for n, v in x.items()}, self.priors(setting))
+            x["wander_m"][seen] = x[self.output][seen] - self._usual(setting, facts, known)
+        return x
+
+    def learn(
+        self, own: Sample, fleet: Sequence[Sample], setting: Setting, facts: Facts, typical: Columns
+    ) -> Learned:
+        learned = super().learn(own, fleet, setting, facts, typical)
+        note = f"the runway's width is unknown and taken as {USUAL_WIDTH_M:.0f} m"
+        return replace(learned, notes=learned.notes + (note,) * (not setting.runway.width_m))
+
+    def _shortfall(self, setting: Setting, facts: Facts, x: Columns, told: int) -> Floats:
+        """Positive where the crew diverts: for the distance, or for the crosswind."""
+        limits = [CROSSWIND_LIMITS_KT[told] if setting.assumptions.diversion else 999.0]
+        limits += [] if (own := setting.changes.crosswind_limit_kt) is None else [own]
+        windy = 50 * (np.abs(x["crosswind_mps"]) - min(limits) * KNOT)
+        return np.maximum(Rolling(setting, facts).shortfall(x, told), windy)
+
+    def scenarios(self, setting: Setting, learned: Learned, typical: Columns) -> Scenarios:
+        """Two failures at once are left out."""
+        a, facts, fitted = setting.assumptions, learned.facts, setting.aircraft.reversers > 0
+        unused = facts["reverse_unused"] * fitted
+        each = {"brakes": a.brake_failure.value, "reverser": a.reverser_failure.value * (fitted - unused)}
+        rates = {name: each[name.split()[1]] / 2 for name in _FAILURES}
+        rates[SPOILERS] = min(a.spoiler_failure.value + facts["spoilers_unused"], 1.0)
+        sound = max(1 - sum(rates.values()), 0.0)
+        rates |= {"none": sound * (1 - unused), NO_REVERSE: sound * unused}
+        cases = [
+            ({"failure": failure, "side": side}, rate)
+            for failure, rate in rates.items()
+            for side in ("left", "right")
+        ]
+        return surfaces.scenarios_on(a, partial(self._shortfall, setting, facts, typical), cases)
+
+    def _roll(
+        self, setting: Setting, facts: Facts, x: Columns, told: int, true: int, failure: str, **more: Any
+    ) -> GroundRolls:
+        model, a, runway = Rolling(setting, facts), setting.assumptions, setting.runway
+        wind = np.sqrt(x["headwind_mps"] ** 2 + x["crosswind_mps"] ** 2 + _CALM_MPS**2)
+        lateral = Lateral(
+            offset_m=x["touchdown_lateral_m"],
+            track_deg=x["touchdown_track_deg"],
+            crab_deg=self._crab_deg(setting, facts, x),
+            bank_deg=x["touchdown_bank_deg"],
+            crosswind_mps=x["crosswind_mps"],
+            gust_mps=x["side_gust"] * a.gustiness.value * wind,
+            steering_gain=x["steering_gain"],
+            steering_lag_s=x["steering_lag_s"],
+        )
+        handling = Handling(
+            width_m=runway.width_m or USUAL_WIDTH_M,
+            length_m=runway.landing_distance_m,
+            until_mps=TAXI_MPS,
+            camber=a.runway_camber.value,
+            peak_side_slip_deg=a.peak_side_slip_deg.value,
+            fin_factor=a.fin_factor.value,
+            **_FAILURES.get(failure, {}),
+        )
+        landings = model.landings(x, told, failure)
+        return ground_roll(landings, lateral, model.situation(true), replace(handling, **more))
+
+    def _crab_deg(self, setting: Setting, facts: Facts, x: Columns) -> Floats:
+        return x["crab_excess_deg"] + facts["crab_kept"] * _drift_deg(x["crosswind_mps"], setting)
+
+    def _usual(self, setting: Setting, facts: Facts, x: Columns) -> Floats:
+        """The greatest deviation on a dry runway, with every assumed input at its median."""
+        medians = roll_out_inputs.medians(self.assumed(setting.assumptions))
+        return self._roll(setting, facts, {**x, **medians}, DRY, DRY, "none").deviation_m
+
+    def margin(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
+        """On a wet runway, with nobody diverting."""
+        rolled = self._roll(setting, learned.facts, x, WET, WET, "none")
+        return np.asarray(np.minimum(rolled.left_margin_m, rolled.right_margin_m) - x["wander_m"])
+
+    def margins(
+        self, setting: Setting, learned: Learned, labels: Mapping[str, str], x: Columns
+    ) -> Margins:
+        told, true = surfaces.codes_of(labels)
+        rolled = self._roll(setting, learned.facts, x, told, true, labels["failure"])
+        own, other = rolled.left_margin_m, rolled.right_margin_m
+        own, other = (own, other) if labels["side"] == "left" else (other, own)
+        # The wander counts on the side where the aircraft already comes nearer to the edge.
+        margin = own - x["wander_m"]
+        margin = np.where(own <= other, margin, np.maximum(margin, own - other))
+        return Margins(margin, margin).unless(self._shortfall(setting, learned.facts, x, told))
+
+    def outputs(
+        self, setting: Setting, learned: Learned
+    ) -> list[tuple[float, Callable[[Columns], Floats]]]:
+        return [(1.0, lambda x: np.abs(self._usual(setting, learned.facts, x) + x["wander_m"]))]
+
+    def usual_point(self, setting: Setting) -> float:
+        return round(((setting.runway.width_m or USUAL_WIDTH_M) / 2 - setting.aircraft.outer_wheel_m) / 2)
+
+    def derived(self, setting: Setting, learned: Learned, x: Columns) -> Columns:
+        return {"touchdown_crab_deg": self._crab_deg(setting, learned.facts, x)}
+
+    def findings(
+        self, setting: Setting, learned: Learned, draw: Callable[[Floats], Columns], d: int
+    ) -> dict[str, Any]:
+        """The median stop margin on a wet runway by both models, as a check on the point mass."""
+        x, length = draw(quasi_random_scores(d, 128, stream(0, "check"))), setting.runway.landing_distance_m
+        to_a_stop = {"until_mps": 1.0, "length_m": 1e5, "width_m": 1e4}
+        stops = {
+            "rigid_body": self._roll(setting, learned.facts, x, WET, WET, "none", **to_a_stop).end_m,
+            "point_mass": Rolling(setting, learned.facts).roll(x, WET, WET).stop_m,
+        }
+        margins = {model: round(length - float(np.median(stop)), 1) for model, stop in stops.items()}
+        return {"width_m": setting.runway.width_m or USUAL_WIDTH_M, "wet_stop_margin_m": margins}
+
+    def affected(self, setting: Setting, x: Columns) -> Bools:
+        limit = setting.changes.crosswind_limit_kt
+        windy = np.abs(x["crosswind_mps"]) > (np.inf if limit is None else limit * KNOT)
+        return super().affected(setting, x) | windy | bool(setting.changes.narrow_m)
+
+    def measures(self, setting: Setting) -> list[Changes]:
+        return [
+            *(Changes(crosswind_limit_kt=knots) for knots in (20, 15, 10)),
+            Changes(autobrake="medium"),
+            *[Changes(reverse="idle")] * (setting.aircraft.reversers > 0),
+        ]

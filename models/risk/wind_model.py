@@ -1,0 +1,101 @@
+"""A fleet's headwind by height on one runway, as random inputs.
+
+A profile is a mean wind, a mean shear and gusts. The gusts are a strength times a pattern, which
+is a Karhunen-Loève expansion. Taking the strength out leaves it as one input with a tail of its
+own: in an expansion of the whole profile, every coefficient would have to be extreme at once.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+
+from stopmargin.models.physics import wind
+from stopmargin.models.plain import Floats
+from stopmargin.models.uq.karhunen_loeve import Expansion
+from stopmargin.models.uq.margin_fit import fit_margin
+from stopmargin.models.uq.margins import Margin
+from stopmargin.models.uq.pooling import Prior, pool_vine
+from stopmargin.models.uq.vine import Vine
+
+SHEAR = "wind_shear_mps"  # stands for the pattern's terms among the drivers
+PEAK_OVER_RMS = 2.5  # a gust as it is reported, over the root mean square
+LEAST_PROFILES, _MOST_PROFILES, _PROFILES_A_TERM = 60, 3000, 3
+_NORMAL = Margin("normal", (0.0, 1.0), -12.0, 12.0)
+
+
+def priors(band: slice) -> dict[str, Prior]:
+    """By judgement, after the low-altitude model of MIL-F-8785C in a wind of about 4 m/s."""
+    low = band == wind.FLARE
+    return {
+        "headwind_mps": Prior(2.5 if low else 4.0, 3.5, 1.5, 1.0, -15, 30, "lower"),
+        "mean_shear_mps": Prior(1.0, 1.3 if low else 2.5, 0.5, 0.5, -15, 20, "upper"),
+        "gust_mps": Prior(0.3 if low else 0.6, 0.45, 0.2, 0.25, 0, 5, "upper", logarithmic=True),
+    }
+
+
+def observe(headwinds: Floats, band: slice) -> dict[str, Floats]:
+    """From a row for each landing."""
+    parts = wind.decomposed(headwinds[:, band].T.astype(np.float64), wind.HEIGHTS_M[band])
+    return dict(zip(priors(band), parts, strict=False))
+
+
+@dataclass(frozen=True)
+class Wind:
+    heights_m: tuple[float, ...]
+    pattern: Expansion
+    profiles: int  # that it is fitted to; without any it is von Kármán's
+    margins: tuple[Margin, ...]  # of the terms
+    vine: Vine
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(f"wind_term_{k + 1}" for k in range(len(self.margins)))
+
+    @cached_property
+    def _trend(self) -> Floats:
+        return wind.trend(np.array(self.heights_m))
+
+    def profile(self, x: Mapping[str, Floats]) -> Floats:
+        gusts = self.pattern.curves(np.array([x[name] for name in self.names]))
+        kept = math.sqrt(len(gusts) - self.pattern.omitted)
+        gusts *= kept * x["gust_mps"] / np.sqrt(np.einsum("ij,ij->j", gusts, gusts) + 1e-12)
+        gusts += self._trend @ np.array([x["headwind_mps"], x["mean_shear_mps"]])
+        return gusts
+
+    def shear(self, x: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The most headwind lost within 100 ft."""
+        profile = self.profile(x)
+        if self.heights_m[0] - self.heights_m[-1] > 5 * wind.STEP_M:
+            return {SHEAR: wind.greatest_shear(profile)}
+        return {SHEAR: (np.maximum.accumulate(profile) - profile).max(axis=0)}
+
+
+def fit_wind(headwinds: Floats, band: slice, rng: np.random.Generator) -> Wind:
+    heights, profiles = wind.HEIGHTS_M[band], headwinds[:, band].astype(np.float64)
+    profiles = profiles[np.isfinite(profiles).all(axis=1)][:_MOST_PROFILES]
+    _, _, strength, gusts = wind.decomposed(profiles.T, heights)
+    patterns = gusts[:, strength > 1e-3] / strength[strength > 1e-3]
+    if patterns.shape[1] < LEAST_PROFILES or patterns.std(axis=1).max() < 1e-3:
+        return _von_karman(heights)
+    expansion = Expansion.of_sample(patterns, patterns.shape[1] // _PROFILES_A_TERM)
+    terms = expansion.coefficients(patterns)
+    unusual = stats.normaltest(terms, axis=1).pvalue < 0.05 / len(terms)
+    margins = tuple(
+        fit_margin(term.clip(-12, 12), -12, 12).margin if own else _NORMAL
+        for term, own in zip(terms, unusual, strict=True)
+    )
+    vine, _ = pool_vine(terms, [], rng)
+    return Wind(tuple(heights.tolist()), expansion, patterns.shape[1], margins, vine)
+
+
+def _von_karman(heights_m: Floats) -> Wind:
+    shape = wind.trend(heights_m)
+    rest = np.eye(heights_m.size) - shape @ np.linalg.pinv(shape)
+    covariance = rest @ wind.von_karman_covariance(heights_m) @ rest
+    covariance *= heights_m.size / np.trace(covariance)
+    expansion = Expansion.of_covariance(np.zeros(heights_m.size), covariance, heights_m.size)
+    return Wind(tuple(heights_m.tolist()), expansion, 0, (_NORMAL,) * len(expansion.modes), Vine())

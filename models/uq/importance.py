@@ -1,0 +1,114 @@
+"""Importance sampling from a mixture that is fitted to the failures that subset simulation found.
+
+Alone it can be confidently wrong, since it never sees what its mixture leaves out. So scouts look
+for other failures, every mixture is guarded by wide parts, and one that fails a trial is given up.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stopmargin.models.plain import Floats
+from stopmargin.models.uq.chains import LimitState
+from stopmargin.models.uq.mixtures import Mixture, fit_mixture
+from stopmargin.models.uq.subset import Block, Pooled
+
+_GUARD, _FIRST_GUARD = 0.1, 0.25
+_SCOUTS, _SCOUT_STEPS = 32, (0.9, 0.7, 0.5, 0.7, 0.5, 0.3, 0.7, 0.5, 0.3, 0.5, 0.3, 0.5)
+_TRIALS = 5
+_LEAST_EFFECTIVE, _LEAST_KEPT = 0.03, 0.003  # of a trial's draws, and of all later ones
+_LARGEST_SQUARE = 0.3  # one weight's share of the sum of squares, past which that sum is unsure
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The weights of one batch's failures."""
+
+    size: int
+    total: float
+    squares: float
+    largest: float
+
+    @classmethod
+    def of(cls, weights: Floats, size: int) -> "Draws":
+        return cls(size, float(weights.sum()), float(weights @ weights), float(weights.max(initial=0)))
+
+
+def failures(
+    g: LimitState, mixture: Mixture, size: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Among so many draws, and their weights."""
+    noise = rng.standard_normal((len(mixture.centres[0]), size))
+    z = mixture.points(noise, (np.arange(size) + rng.random()) / size)
+    z = z[:, g(z) <= 0]
+    return z, mixture.weights(z)
+
+
+def pool(batches: Sequence[Draws]) -> Pooled:
+    n = sum(batch.size for batch in batches)
+    mean = sum(batch.total for batch in batches) / n
+    variance = max(sum(batch.squares for batch in batches) / n - mean**2, 0.0) / n
+    return Pooled(mean, variance, 0.0, n)
+
+
+def is_sound(batches: Sequence[Draws]) -> bool:
+    """Whether enough of the draws count, and no single one makes their variance."""
+    total, squares = sum(b.total for b in batches), sum(b.squares for b in batches)
+    enough = total**2 > _LEAST_EFFECTIVE * squares * sum(b.size for b in batches)
+    return enough and max(b.largest for b in batches) ** 2 < _LARGEST_SQUARE * squares
+
+
+def holds(batches: Sequence[Draws], pilot: Block) -> bool:
+    """False once few draws make the whole estimate, or if subset simulation found far more: it has
+    then seen what the mixture has not.
+    """
+    estimate = pool(batches)
+    if not estimate.probability:
+        return False
+    effective = 1 / (1 + estimate.evaluations * estimate.variance / estimate.probability**2)
+    error = math.sqrt(30 * len(pilot.counts) / pilot.size)  # of the pilot's logarithm, generously
+    return effective > _LEAST_KEPT and pilot.probability < estimate.probability * math.exp(3 * error)
+
+
+def _scouted(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """Failures of a widened law that lie away from those found, walked to where such are likely."""
+    d, centre = len(found), found.mean(axis=1)
+    reach = math.sqrt(max((found**2).sum(axis=0).mean() - d + 1, centre @ centre, 4.0))
+    z = rng.standard_normal((d, size)) * np.linspace(max(reach / 3, 1), reach / 1.7, size)
+    z = z[:, g(z) <= 0]
+    ahead = centre @ z / max(centre @ centre, 1e-12)
+    z = z[:, np.argsort(ahead)[:_SCOUTS]][:, np.sort(ahead)[:_SCOUTS] < 0.7]
+    for step in _SCOUT_STEPS if z.size else ():
+        trial = math.sqrt(1 - step**2) * z + step * rng.standard_normal(z.shape)
+        z = np.where(g(trial) <= 0, trial, z)
+    return z
+
+
+def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Mixture | None:
+    """From a pilot's failures, by the cross-entropy method. None if no trial of `size` is sound.
+
+    A mixture has to pass on draws that it was not fitted to.
+    """
+    scouted = _scouted(g, found, size // 2, rng)
+    first = np.hstack([found, scouted])
+    shares = [np.full(z.shape[1], 1 / max(z.shape[1], 16)) for z in (found, scouted)]
+    worth = found.shape[1] / 4 + scouted.shape[1]
+    mixture = fit_mixture(first, np.append(shares[0], 0.5 * shares[1]), worth, rng)
+    points, masses = [found], [shares[0] * found.shape[1] / 10]
+    for trial in range(_TRIALS):
+        guarded = mixture.guarded(_GUARD if trial else _FIRST_GUARD)
+        z, weights = failures(g, guarded, size, rng)
+        if not weights.any():
+            return None
+        if trial and is_sound([Draws.of(weights, size)]):
+            return guarded
+        # A rare draw with a huge weight must shape the next mixture, and not be all of it.
+        weights = np.minimum(weights, weights.sum() / 8) / weights.sum()
+        weights /= weights.sum()
+        points.append(z)
+        masses.append(weights / (weights @ weights))
+        every = np.concatenate(masses)
+        mixture = fit_mixture(np.hstack(points), every, min(float(every.sum()), 500), rng)
+    return None
