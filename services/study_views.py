@@ -5,27 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from stopmargin.models.units import KNOT
 from stopmargin.services import console, output
+from stopmargin.services.labels import label_of, reading
 from stopmargin.services.output import Column, Document, write_table, write_text
 from stopmargin.services.views import NAMES, flat, number, power
 
 _ROWS = {"explain": "inputs", "validate": "quantiles", "risky_landings": "ranked"}
 _LISTED = 15  # risky landings in a table
-# How an analyst reads an input: its label, a factor from SI, and the digits.
-_INPUTS = {
-    "touchdown_distance_m": ("touchdown distance, m", 1, ",.0f"),
-    "speed_excess_mps": ("speed over V_REF, kt", 1 / KNOT, ".0f"),
-    "headwind_mps": ("headwind, kt", 1 / KNOT, ".0f"),
-    "density_ratio": ("air density, % of standard", 100, ".0f"),
-    "mass_kg": ("mass, t", 1e-3, ".1f"),
-    "braking_deceleration_mps2": ("habitual braking, m/s2", 1, ".1f"),
-    "reverse_n1_percent": ("reverse N1, %", 1, ".0f"),
-    "friction_factor": ("friction, % of planned", 100, ".0f"),
-    "alarm_deceleration_mps2": ("need that alarms the crew, m/s2", 1, ".1f"),
-    "model_error": ("model error, % of the roll", 100, ".1f"),
-    "flap_deg": ("flaps, deg", 1, ".0f"),
-}
 
 
 def rows_of(kind: str, items: Sequence[Document]) -> tuple[list[str], list[Document]]:
@@ -114,14 +100,9 @@ def _changes(items: Sequence[Document]) -> None:
     )
 
 
-def _label(name: str) -> tuple[str, float, str]:
-    spaced = name.replace("_", " ")
-    return _INPUTS.get(name, (f"{spaced[:-2]}, s" if name.endswith("_s") else spaced, 1, ".1f"))
-
-
 def _explanation(items: Sequence[Document]) -> None:
     def spread(row: Document, key: str) -> str:
-        _, factor, form = _label(row["input"])
+        _, factor, form = label_of(row["input"])
         if row[key] is None:
             return "-"
         median, low, high = (
@@ -148,7 +129,7 @@ def _explanation(items: Sequence[Document]) -> None:
         write_text(_place(item))
         rows = (
             [
-                _label(row["input"])[0],
+                label_of(row["input"])[0],
                 *(spread(row, key) for key in ("ordinary", "accident")),
                 *(index(row, key) for key in keys),
             ]
@@ -157,29 +138,31 @@ def _explanation(items: Sequence[Document]) -> None:
         write_table(_columns(["Input"], figures), rows)
         if scenario := dict(item["likeliest_scenario"] or {}):
             share = scenario.pop("share")
-            labels = ", ".join(f"{kind}: {label}" for kind, label in scenario.items())
-            write_text(f"The likeliest scenario, with {share:.0%} of the risk, is {labels}.")
+            if labels := ", ".join(f"{kind}: {label}" for kind, label in scenario.items()):
+                write_text(f"The likeliest scenario, with {share:.0%} of the risk, is {labels}.")
         for note in [*item["notes"], ""]:
             write_text(note)
     write_text(
         "Landings are given by their median and middle 80 %. Apart is how far an input's "
         "distribution in the likeliest scenario's accidents lies from its usual one, from 0 to 1. "
-        "The last three are for the stop margin of all landings on a wet runway; Sobol's index "
-        "takes the inputs as independent, the others do not. ~0 is within its interval of 0. "
-        "--format json has more measures."
+        "The last three are for the margin of all landings, on the ground with a wet runway; "
+        "Sobol's index takes the inputs as independent, the others do not. ~0 is within its "
+        "interval of 0. --format json has more measures."
     )
 
 
 def _backtests(items: Sequence[Document]) -> None:
-    def quantile(q: Document) -> str:
-        return f"{q['predicted']:,.0f} m: {q['observed_beyond']} ({q['expected_beyond']:g})"
+    def quantile(output: str, q: Document) -> str:
+        return (
+            f"{reading(output, q['predicted'])}: {q['observed_beyond']} ({q['expected_beyond']:g})"
+        )
 
     rows = (
         [
             _place(item),
             item["verdict"] + ", on a second split" * (item["splits"] == 2),
             *(number(item[key], ",.0f") for key in ("fitted", "held_out")),
-            *([*map(quantile, item["quantiles"])] or ["-"] * 3),
+            *([quantile(item["output"], q) for q in item["quantiles"]] or ["-"] * 3),
             *(number(item[key], ".3f") for key in ("p_value", "tail_p_value")),
         ]
         for item in items
@@ -188,7 +171,8 @@ def _backtests(items: Sequence[Document]) -> None:
     write_table(_columns(("Runway", "Verdict"), figures), rows)
     write_text("")
     write_text(
-        "Each point is the predicted distance to 80 kt, the held-out landings that went beyond it, "
+        f"Each point is the prediction ({label_of(items[0]['output'] or 'none')[0]}), "
+        "the held-out landings that went beyond it, "
         "and in brackets those expected. p tests the first two together, and tail p the third."
     )
 
@@ -205,13 +189,14 @@ def _risky(items: Sequence[Document]) -> None:
 
     for item in items:
         write_text(
-            f"{_place(item)}: {item['observed_beyond']} of {item['landings']} landings passed "
-            f"80 kt beyond {item['beyond_m']:,.0f} m. The probability is "
+            f"{_place(item)}: {item['observed_beyond']} of {item['landings']} landings went beyond "
+            f"{reading(item['output'], item['beyond'])} ({label_of(item['output'])[0]}). "
+            "The probability is "
             f"{opinion(item['physics'])} by the physics, and "
             f"{opinion(item['data_only'])} by the data alone."
         )
         if item["ranked"]:
-            labels = [_label(factor["input"]) for factor in item["factors"]]
+            labels = [label_of(factor["input"]) for factor in item["factors"]]
             write_text(
                 f"{item['risky']} landings were risky, at over 1 in 1,000 as they were flown. The "
                 f"factors, strongest first: {'; '.join(label for label, _, _ in labels)}."
@@ -224,12 +209,18 @@ def _risky(items: Sequence[Document]) -> None:
                         _chance(one[key])
                         for key in ("probability", "linear", "quantile_regression")
                     ),
-                    number(one["distance_to_80kt_m"], ",.0f"),
+                    reading(item["output"], one[item["output"]]),
                     *(number(one[f["input"]], f"z{form}", by) for f, (_, by, form) in shown),
                 ]
                 for one in item["ranked"][: min(max(item["risky"], 3), _LISTED)]
             )
-            figures = ("D-vine", "Linear", "Quantile", "80 kt at, m", *(s[1][0] for s in shown))
+            figures = (
+                "D-vine",
+                "Linear",
+                "Quantile",
+                label_of(item["output"])[0],
+                *(s[1][0] for s in shown),
+            )
             write_table(_columns(["File"], figures), rows)
         for note in [*item["notes"], ""]:
             write_text(note)

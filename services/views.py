@@ -9,18 +9,22 @@ from stopmargin.models.units import FOOT, KNOT
 from stopmargin.services.output import Column, Document, write_table, write_text
 
 NAMES = ("incident", "operator", "fleet", "airport", "runway", "landings", "status")
-_NESTED = (
-    "shares", "assumptions", "inputs", "sobol_indices", "scenarios", "budget_by_assumption",
-    "identified", "correction",
-)  # fmt: skip
+_SPREAD = ("budget", "rests_on")  # objects that get a column for each key; and the output's
+_NESTED = ("budget", "budget_by_assumption", "shares", "identified", "correction", "wind")
 _LEGEND = (
     "Probabilities are per landing. The 95 % interval holds sampling error alone; the credible "
-    "interval also holds the limited data and the assumptions, so judge by that one. The margin "
-    "is the runway left, or overrun, that one landing in a million falls below. Runway "
+    "interval also holds the limited data and the assumptions, so judge by that one. Runway "
     "conditions, friction, failure rates and the crew's reaction are assumed, not measured, and "
     "most aircraft data is estimated. The world's rate of runway excursions is about 6e-7 a "
     "flight; docs/methods.md says why a figure can lie far from it."
 )
+_MARGIN = "margin_one_in_a_million_"
+
+
+def margin_of(r: Document) -> tuple[float | None, str]:
+    """With its unit, which is the incident's."""
+    key = next(key for key in r if key.startswith(_MARGIN))
+    return r[key], key.removeprefix(_MARGIN).replace("mps", "m/s")
 
 
 def number(value: float | None, form: str, factor: float = 1.0) -> str:
@@ -35,13 +39,13 @@ def power(value: float, digits: int) -> str:
 def _figures(r: Document) -> list[str]:
     if r["probability"] is None:
         return [r["status"], "-", "-", "-", "-"]
-    bound = "< " * (r["status"] == "upper_bound")
+    bound, margin = "< " * (r["status"] == "upper_bound"), margin_of(r)[0]
     return [
         bound + power(r["probability"], 2),
         number(r["cov"], ".1%") + "!" * (r["status"] == "imprecise"),
         " to ".join(power(end, 2) for end in r["interval"]),
         " to ".join(power(end, 2) for end in r["credible_interval"]),
-        number(r["margin_one_in_a_million_m"], ",.0f"),
+        number(margin, ",.0f" if abs(margin or 0) >= 100 else ".1f"),
     ]
 
 
@@ -69,7 +73,7 @@ def results_table(*levels: Sequence[Document]) -> None:
             "c.o.v.",
             "95 % interval",
             "Credible interval",
-            "Margin m",
+            f"Margin {margin_of(own[0])[1]}",
         )
         columns = [
             *map(Column, ("Fleet", "Airport", "Runway")),
@@ -79,6 +83,9 @@ def results_table(*levels: Sequence[Document]) -> None:
         write_text("")
         for note, mark in notes.items():
             write_text(f"{mark:>2}  {note}", indent=4)
+        for meaning in {r["margin"] for r in own if "margin" in r}:
+            write_text(f"The margin is {meaning}; one landing in a million falls below it.")
+        write_text("")
     write_text(_LEGEND)
 
 
@@ -88,11 +95,11 @@ def flat(r: Document) -> dict[str, Any]:
     for name, value in r.items():
         if name.endswith("interval"):
             row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
-        elif name in ("distance_to_80kt_m", "budget", "rests_on") and isinstance(value, dict):
+        elif name in (*_SPREAD, r.get("output")) and isinstance(value, dict):
             row |= {f"{name}_{key}": figure for key, figure in value.items()}
         elif name in ("backtest", "calibration"):
             row[name] = value and value["verdict"]
-        elif name not in (*_NESTED, "budget"):
+        elif name == "notes" or not (isinstance(value, dict | list) or name in _NESTED):
             row[name] = value
     return row
 

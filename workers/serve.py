@@ -33,7 +33,9 @@ def _warm_up(simulates: bool) -> None:
     from stopmargin.models.risk import warm_up
 
     importlib.import_module("stopmargin.workers.risk_tasks")
-    helper = multiprocessing.get_context("fork").Process(target=warm_up.warm_up_incidents, args=[["veer_off", "low_energy"]])
+    helper = multiprocessing.get_context("fork").Process(
+        target=warm_up.warm_up_incidents, args=[["veer_off", "low_energy"]]
+    )
     helper.start()
     kalman.warm_up()
     warm_up.warm_up_vine()

@@ -72,7 +72,7 @@ def _offset(landing: Landing, final: Descent) -> Floats:
 
 
 def _target(landing: Landing, final: Descent) -> Floats:
-    """True. Where the crew's is not recorded or not flown, the speed that they held below 500 ft."""
+    """True. Where the crew's is not recorded or not flown, the speed held below 500 ft."""
     low = final.height_m < 150
     held = float(np.median((final.airspeed_mps / final.true_over_indicated)[low]))
     with contextlib.suppress(Unknown):

@@ -44,7 +44,9 @@ def descent_of(series: Series, above_field: Signal) -> Descent:
     if radio.moves:
         near = radio.at(times) - np.nan_to_num(radio.at(np.array(0.0)))
         part = np.clip((near - _RADIO_M) / (_ALTITUDE_M - _RADIO_M), 0, 1)
-        height = np.where(np.isnan(near), height, np.where(part, near + part * (height - near), near))
+        height = np.where(
+            np.isnan(near), height, np.where(part, near + part * (height - near), near)
+        )
     height[-3:] = np.nan_to_num(height[-3:])  # the last samples may lie after the touchdown
     field = series.signal(Channel.PRESSURE_ALTITUDE, Channel.ALTITUDE).between(0, 20).values
     elevation = min(float(np.median(field)), 5000) if field.size else 0.0
@@ -53,7 +55,9 @@ def descent_of(series: Series, above_field: Signal) -> Descent:
         kelvin = series.median(Channel.AIR_TEMPERATURE, -10, 2)
     with contextlib.suppress(Unknown):
         crab = np.nan_to_num(series.off_course(None).at(times))
-    densities = [atmosphere.density(elevation + h, kelvin and kelvin - 0.0065 * h) for h in (0, 330)]
+    densities = [
+        atmosphere.density(elevation + h, kelvin and kelvin - 0.0065 * h) for h in (0, 330)
+    ]
     to_true = np.sqrt(SEA_LEVEL_DENSITY / np.interp(height, (0, 330), densities))
     airspeed = series.signal(Channel.AIRSPEED).at(times, 2.5) * to_true
     ground_speed = series.signal(Channel.GROUND_SPEED).at(times, 2.5)

@@ -56,4 +56,6 @@ def accelerations(
     pressure = speed_ratio * speed_ratio
     lift = min(1.0 + LIFT_SLOPE * attack, STALL_MARGIN**2) * (1.0 + 0.08 * ground_effect)
     carried = GRAVITY * pressure * lift
-    return thrust - _drag(pressure, lift, 1.0 - 0.5 * ground_effect) - carried * path, carried - GRAVITY
+    return thrust - _drag(
+        pressure, lift, 1.0 - 0.5 * ground_effect
+    ) - carried * path, carried - GRAVITY

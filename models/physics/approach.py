@@ -37,7 +37,9 @@ def energy_factor(height: X, offset: X, airspeed: X, target: X, knot: X) -> X:
     surplus = offset + (airspeed * airspeed - target * target) * (0.5 / GRAVITY)
     below = ONE_DOT * height + 5 * knot * (2 * target - 5 * knot) * (0.5 / GRAVITY)
     above = ONE_DOT * height + 15 * knot * (2 * target + 15 * knot) * (0.5 / GRAVITY)
-    return ((surplus - abs(surplus)) * above + (surplus + abs(surplus)) * below) / (2 * below * above)
+    return ((surplus - abs(surplus)) * above + (surplus + abs(surplus)) * below) / (
+        2 * below * above
+    )
 
 
 _energy_factor = inline(energy_factor)
@@ -165,7 +167,11 @@ _STATE, _FLIGHT, _WINDOW, _SIZE = offsets(State, Flight, Window)
 def _advance_lanes(b: Floats, past: Floats, t: float, g: Gains) -> None:
     """`past` holds the factors that leave the window, and takes those that enter it."""
     for i in range(LANES):
-        s, f, w = read(b, _STATE + i, State), read(b, _FLIGHT + i, Flight), read(b, _WINDOW + i, Window)
+        s, f, w = (
+            read(b, _STATE + i, State),
+            read(b, _FLIGHT + i, Flight),
+            read(b, _WINDOW + i, Window),
+        )
         factor = factor_of(s, f, w.headwind)
         total = w.total + factor - past[i]
         past[i] = factor

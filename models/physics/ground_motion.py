@@ -19,6 +19,7 @@ from stopmargin.models.physics.ground_vehicle import (
     Weights,
 )
 from stopmargin.models.physics.rollout import NEVER, RAMP_S, ROLLING_FRICTION, Constants, ramp
+from stopmargin.models.plain import Floats
 
 TOUCHDOWN_PITCH, _DEROTATION_S, _CARRIED = math.radians(4), 3.0, 0.95  # of the weight, by the wing
 _STEEPEST = 0.4  # rad of bank or pitch: by then the airframe is on the ground
@@ -206,12 +207,12 @@ def air_and_crew(
     flow, pressure = half * math.sqrt(u * u + side * side), half * u * max(u, 0.0)
     rudder = FULL_RUDDER * _clip(s.pedal, 1.0)
     drag = flow * u * (c.drag + spoilers * c.spoiler_drag)
-    lift = pressure * (
-        c.lift + spoilers * c.spoiler_lift + crew.lift_per_pitch * max(s.pitch, 0.0)
-    )
+    lift = pressure * (c.lift + spoilers * c.spoiler_lift + crew.lift_per_pitch * max(s.pitch, 0.0))
     sideways = -_SIDE_FORCE * flow * side - _RUDDER_FORCE * pressure * rudder
     skew = half * u * side
-    aileron = _clip(_DIHEDRAL * skew - _WING_LEVELLING * pressure * s.roll, _AILERON_LIMIT * pressure)
+    aileron = _clip(
+        _DIHEDRAL * skew - _WING_LEVELLING * pressure * s.roll, _AILERON_LIMIT * pressure
+    )
     wanted_pitch = TOUCHDOWN_PITCH * (1.0 - min(k.t * (1 / _DEROTATION_S), 1.1))
     elevator = _clip(_PITCH_HOLDING * (wanted_pitch - s.pitch), _ELEVATOR_LIMIT)
     yaw = v.weathercock * skew + _RUDDER_YAW * pressure * rudder
@@ -378,11 +379,17 @@ def _margins(s: Body, v: Vehicle) -> tuple[float, float]:
 
 
 @inline
+def _least(so_far: float, now: float, other_side: float) -> float:
+    """Only the edge that is crossed first counts."""
+    return min(so_far, now) if (other_side > 0) | (so_far <= 0) else so_far
+
+
+@inline
 def noted(
     k: Record, old: Body, s: Body, left: Wheel, right: Wheel, p: rollout.Landing, crew: Crew,
     c: Constants, v: Vehicle,
 ) -> Record:  # fmt: skip
-    """Only the edge that is crossed first counts, and the last step only as far as the end."""
+    """The last step counts only as far as the roll-out's end."""
     t, compressed = k.t + v.step, v.compressed * crew.per_mass
     spun = s.vx * (1.0 - 0.5 * (left.slip + right.slip)) > min(v.spun, 0.8 * s.vx)
     before, after = rollout.excess(old.x, old.vx, p, c), rollout.excess(s.x, s.vx, p, c)
@@ -392,6 +399,7 @@ def noted(
     spare = max(ramp((v.until - s.vx) * per_slowing), ramp((s.x - v.length) / (s.vx * v.step)))
     (to_left, to_right), y = _margins(s, v), s.y - spare * (s.y - old.y)
     to_left, to_right = to_left + y - s.y, to_right - y + s.y
+    learned = 0.5 * v.step * _LEARNING_PER_S * (_tracks(old)[1] + _tracks(s)[1])
     ended = (s.vx <= v.until) | (s.x >= v.length) | (t >= _LONGEST_S)
     return Record(
         t,
@@ -399,17 +407,17 @@ def noted(
         min(k.right_down_at, k.t if right.load > compressed else NEVER),
         min(k.spun_at, t if spun else NEVER),
         min(k.full_braking_at, alarmed, slowed if s.vx <= c.full_braking_below else NEVER),
-        min(k.left_margin, to_left) if (k.right_margin > 0) | (k.left_margin <= 0) else k.left_margin,
-        min(k.right_margin, to_right) if (k.left_margin > 0) | (k.right_margin <= 0) else k.right_margin,
+        _least(k.left_margin, to_left, k.right_margin),
+        _least(k.right_margin, to_right, k.left_margin),
         max(k.deviation, abs(y)),
-        _clip(k.crab + 0.5 * v.step * _LEARNING_PER_S * (_tracks(old)[1] + _tracks(s)[1]), _MOST_CRAB),
+        _clip(k.crab + learned, _MOST_CRAB),
         0.0 if ended | (min(to_left, to_right) < -_FURTHEST_OFF_M) else 1.0,
     )  # fmt: skip
 
 
 @inline
 def at_touchdown(
-    x: float, speed: float, lateral: tuple[float, float, float, float, float, float, float, float, float],
+    x: float, speed: float, lateral: Floats,
     mass: float, p: rollout.Landing, c: Constants, v: Vehicle,
 ) -> tuple[Body, Record, Crew]:  # fmt: skip
     """The lower main gear has just met the runway. `lateral` is in the order of `Lateral`."""
@@ -436,4 +444,8 @@ def at_touchdown(
     )  # fmt: skip
     left, right = _margins(body, v)
     full_braking_at = rollout.start(x, speed, p, c).full_braking_at
-    return body, Record(0.0, NEVER, NEVER, NEVER, full_braking_at, left, right, abs(y), 0.0, 1.0), crew
+    return (
+        body,
+        Record(0.0, NEVER, NEVER, NEVER, full_braking_at, left, right, abs(y), 0.0, 1.0),
+        crew,
+    )

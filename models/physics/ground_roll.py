@@ -1,4 +1,4 @@
-"""Roll-outs of the rigid body, many side by side: how near the wheels come to the runway's edges."""
+"""Roll-outs of the rigid body, many side by side: how near its wheels come to the edges."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,16 @@ from stopmargin.models.physics import ground_motion as motion
 from stopmargin.models.physics import rollout
 from stopmargin.models.physics.batches import table_of
 from stopmargin.models.physics.friction import Friction
-from stopmargin.models.physics.ground_motion import Air, Body, Crew, Level, Load, Rates, Record, Wheel
+from stopmargin.models.physics.ground_motion import (
+    Air,
+    Body,
+    Crew,
+    Level,
+    Load,
+    Rates,
+    Record,
+    Wheel,
+)
 from stopmargin.models.physics.ground_vehicle import Handling, Vehicle, vehicle_of
 from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.physics.rollout import Constants, Landing, Landings, Situation
@@ -67,7 +76,9 @@ def _advance(b: Floats, c: Constants, v: Vehicle, friction: Friction) -> None:
     for i in range(LANES):
         s, m, air = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _AIR + i, Air)
         crew = read(b, _CREW + i, Crew)
-        left, left_wheel = motion.main_gear(s, m, air, crew, v, -1.0, read(b, _LEFT + i, Wheel).slip)
+        left, left_wheel = motion.main_gear(
+            s, m, air, crew, v, -1.0, read(b, _LEFT + i, Wheel).slip
+        )
         right, right_wheel = motion.main_gear(
             s, m, air, crew, v, 1.0, read(b, _RIGHT + i, Wheel).slip
         )
@@ -76,7 +87,10 @@ def _advance(b: Floats, c: Constants, v: Vehicle, friction: Friction) -> None:
         write(b, _RIGHT + i, right_wheel)
     for i in range(LANES):
         s, m, air = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _AIR + i, Air)
-        now, t = motion.rates(s, m, air, read(b, _GEAR + i, Load), c, v), read(b, _RECORD + i, Record).t
+        now, t = (
+            motion.rates(s, m, air, read(b, _GEAR + i, Load), c, v),
+            read(b, _RECORD + i, Record).t,
+        )
         write(b, _BODY + i, motion.moved(s, m, now, read(b, _RATES + i, Rates), t, v.step))
         write(b, _RATES + i, now)
         write(b, _OLD + i, s)
@@ -90,8 +104,7 @@ def _advance(b: Floats, c: Constants, v: Vehicle, friction: Friction) -> None:
 @loop
 def _touch_down(b: Floats, lane: int, inputs: Floats, j: int, c: Constants, v: Vehicle) -> None:
     p, x = rollout.landing_at(inputs, j), inputs[:, j]
-    lateral = (x[13], x[14], x[15], x[16], x[17], x[18], x[19], x[20], x[21])
-    body, record, crew = motion.at_touchdown(x[0], x[1], lateral, x[4], p, c, v)
+    body, record, crew = motion.at_touchdown(x[0], x[1], x[13:], x[4], p, c, v)
     write(b, _BODY + lane, body)
     write(b, _RATES + lane, Rates(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
     write(b, _RECORD + lane, record)

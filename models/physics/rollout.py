@@ -16,8 +16,8 @@ import numpy as np
 from stopmargin.models.jit import inline, kernel, loop
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.physics.batches import table_of
-from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.physics.friction import Friction, coefficient
+from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.plain import Floats
 from stopmargin.models.units import GRAVITY, KNOT, SEA_LEVEL_DENSITY
 

@@ -13,7 +13,14 @@ from stopmargin.models.risk.incidents import OWN, all_incidents
 def code_digest() -> str:
     """Call it as the process starts: the files may be upgraded under it."""
     digest, models = hashlib.sha256(), Path(__file__).parents[1]
-    for pattern in ("risk/**/*.py", "uq/*.py", "physics/*.py", "physics/system_logics/*", "flight/*.py", "*.py"):
+    for pattern in (
+        "risk/**/*.py",
+        "uq/*.py",
+        "physics/*.py",
+        "physics/system_logics/*",
+        "flight/*.py",
+        "*.py",
+    ):
         for path in sorted(models.glob(pattern)):
             digest.update(path.read_bytes())
     for incident in list(all_incidents().values())[len(OWN) :]:

@@ -26,7 +26,6 @@ from stopmargin.models.risk.incident import (
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.wind_model import LEAST_PROFILES, SHEAR, Wind, fit_wind
 from stopmargin.models.uq import backtest
-from stopmargin.models.uq.vine import Vine
 from stopmargin.models.uq.calibration import REVISE, Calibration, calibrate
 from stopmargin.models.uq.chains import LimitState
 from stopmargin.models.uq.distribution import Distribution
@@ -34,6 +33,7 @@ from stopmargin.models.uq.joint import JointModel, Warp, on_scores
 from stopmargin.models.uq.margin_fit import TAIL_LEVEL
 from stopmargin.models.uq.pooling import Evidence, pool_categories, pool_margin, pool_vine
 from stopmargin.models.uq.streams import quasi_random_scores, stream
+from stopmargin.models.uq.vine import Vine
 
 FEW = 30  # landings
 LEAST_IN_A_PART = 20  # of a backtest
@@ -43,7 +43,8 @@ _MISFIT = (
     "type, and the channels of brake pressure and N1"
 )
 _NO_PROFILES = (
-    f"under {LEAST_PROFILES} approaches show the wind here, so its gusts follow von Kármán's spectrum"
+    f"under {LEAST_PROFILES} approaches show the wind here, so its gusts follow "
+    "von Kármán's spectrum"
 )
 
 
@@ -135,7 +136,9 @@ def check_group(
         part, rest = fleet.split(share, seed, split)
         if min(len(part.samples[end]), len(rest[end])) < LEAST_IN_A_PART:
             return None
-        halves = (fleet.observed(incident, half[end])[incident.output] for half in (part.samples, rest))
+        halves = (
+            fleet.observed(incident, half[end])[incident.output] for half in (part.samples, rest)
+        )
         fitted, observed = (values[np.isfinite(values)] for values in halves)
         if min(fitted.size, observed.size) < LEAST_IN_A_PART:
             return None
@@ -251,7 +254,7 @@ def _calibrated(
         errors=[math.hypot(e.mean_error, _LEAST_ERROR) for e in evidence.values()],
         degree=3,
         q=0.5,
-        n=2**12 // thrift,
+        n=2**11 // min(thrift, 2),
         seed=0,
     )
     pairs = zip(evidence, found.shifts, strict=True)

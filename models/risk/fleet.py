@@ -93,7 +93,9 @@ class FleetData:
         correction = None
         if incident.identifies:
             correction = _correction(incident, setting, facts, fleet, list(observed.values()))
-        return FleetFit(aircraft, assumptions, facts, tuple(notes), identified, correction, observed)
+        return FleetFit(
+            aircraft, assumptions, facts, tuple(notes), identified, correction, observed
+        )
 
     def observed(self, incident: Incident, sample: Sample, end: int | None = None) -> Columns:
         """With `end`, the sample is all of that runway's."""

@@ -19,6 +19,8 @@ from stopmargin.models.risk.wind_model import Wind
 from stopmargin.models.uq.margins import Margin
 from stopmargin.models.uq.pooling import Prior
 
+__all__ = ["Columns", "Floats", "Incident", "Learned", "Prior", "Setting"]  # the public names
+
 Columns = Mapping[str, Floats]  # by measurement or input; NaN is unknown
 Facts = Mapping[str, float]
 DIVERTED = 1e6  # no margin of a landing is this large
@@ -39,7 +41,9 @@ class Sample:
 
     @classmethod
     def unmeasured(cls, runway: RunwayEnd, names: Sequence[str], landings: int) -> "Sample":
-        shapes = {name: (landings, HEIGHTS_M.size) if name == HEADWINDS else landings for name in names}
+        shapes = {
+            name: (landings, HEIGHTS_M.size) if name == HEADWINDS else landings for name in names
+        }
         return cls(runway, {name: np.full(shape, np.nan) for name, shape in shapes.items()})
 
     def __len__(self) -> int:

@@ -45,9 +45,9 @@ class Term:
     @cached_property
     def by_importance(self) -> bool:
         """Once its draws have failed it, it stays with subset simulation."""
-        return bool(
-            self.pilot and self.draws and not self.own
-        ) and importance.holds(self.draws, self.blocks[0])
+        return bool(self.pilot and self.draws and not self.own) and importance.holds(
+            self.draws, self.blocks[0]
+        )
 
     @cached_property
     def pooled(self) -> subset.Pooled:
@@ -118,7 +118,10 @@ def _sample_units(terms: list[Term], options: Options, cost: int) -> list[Unit]:
     # A pilot is slightly biased, so whatever matters gets samples of its own.
     matters = max(0.01, options.target_cov / 5) * total
     more = [
-        int(not (t.own or t.by_importance) and t.weight * (t.pooled.probability + t.pooled.bound) > matters)
+        int(
+            not (t.own or t.by_importance)
+            and t.weight * (t.pooled.probability + t.pooled.bound) > matters
+        )
         for t in terms
     ]
     costs, counts = zip(*(term.step for term in terms), strict=True)

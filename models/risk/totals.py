@@ -75,7 +75,9 @@ def _total(blank: Result, parts: list[Finished], options: Options) -> Result:
             )
         if any(note not in notes for part in parts for note in part.result.notes) and not few:
             notes.append("see the notes on its runways")
-    each = [part.result.details["assumptions"] for part in parts]  # weather differs between airports
+    each = [
+        part.result.details["assumptions"] for part in parts
+    ]  # weather differs between airports
     shared = {k: v if all(other[k] == v for other in each) else None for k, v in each[0].items()}
     weights = [(risk.estimate or FLOOR) * risk.landings for risk in risks]
     rests_on = {

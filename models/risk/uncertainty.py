@@ -28,11 +28,15 @@ def score(probability: ArrayLike) -> Floats:
     return np.asarray(special.ndtri(np.clip(probability, FLOOR / 1000, 1 - 1e-9)))
 
 
-def uncertainty_of(estimate: float, sampling: Interval, worlds: Sequence[float], counts: Mapping[str, int]) -> Uncertainty:
+def uncertainty_of(
+    estimate: float, sampling: Interval, worlds: Sequence[float], counts: Mapping[str, int]
+) -> Uncertainty:
     parts = np.split(score(worlds), np.cumsum(list(counts.values()))[:-1])
     scores, centre = dict(zip(counts, parts, strict=True)), score(estimate)
     variances = {
-        source: float(scores[source].var(ddof=1)) for source in (LANDINGS, TAILS, AIRCRAFT) if source in counts
+        source: float(scores[source].var(ddof=1))
+        for source in (LANDINGS, TAILS, AIRCRAFT)
+        if source in counts
     }
     assumed = {name: float(scores[name].var()) for name in counts if name not in (ALL, *variances)}
     ends = score(sampling) - centre

@@ -124,5 +124,7 @@ def _samples(unit: Unit, model: GroupModel, key: str, options: Options) -> Outco
             blocks.append((i, subset.last(climb).block))
         if mixture:
             size = order.count * BATCH_SIZE
-            draws.append((i, importance.Draws.of(importance.failures(g, mixture, size, rng)[1], size)))
+            draws.append(
+                (i, importance.Draws.of(importance.failures(g, mixture, size, rng)[1], size))
+            )
     return Outcome(mixtures=tuple(mixtures), draws=tuple(draws), blocks=tuple(blocks))

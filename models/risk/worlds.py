@@ -69,7 +69,9 @@ def choose_leads(model: GroupModel, pilots: Sequence[Pilot | None]) -> tuple[Lea
     known.sort(key=lambda one: -one[0])
     least = _FAINT * sum(part for _, part, _ in known)
     rest = sorted((one for one in known[_COMMONEST:] if one[1] >= least), key=lambda one: -one[1])
-    return tuple(lead for _, _, lead in known[:_COMMONEST] + rest[: _LARGEST // min(incident.thrift, 2)])
+    return tuple(
+        lead for _, _, lead in known[:_COMMONEST] + rest[: _LARGEST // min(incident.thrift, 2)]
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -142,7 +144,10 @@ def ratios(
 ) -> tuple[float, ...]:
     """Each world's probability over the fitted model's, with common random numbers."""
     incident, least = incident_named(model.incident), 1e-15  # which keeps the ratio finite
-    rows, rng = 128 if incident.thrift > 1 else 256 if len(leads) > 1 else 1024, stream(seed, "worlds")
+    rows, rng = (
+        128 if incident.thrift > 1 else 256 if len(leads) > 1 else 1024,
+        stream(seed, "worlds"),
+    )
     noise = np.array([quasi_random_scores(len(model.inputs.names), rows, rng) for _ in range(4)])
     every = [(source, k) for source, n in counts(model.incident).items() for k in range(n)]
 

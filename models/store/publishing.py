@@ -61,7 +61,11 @@ def complete(
         old = db.scalar(sa.select(baselines.c.document).filter_by(subject=subject))
         day = f"{run.started_at:%Y-%m-%d}"
         raised, baseline = judge(
-            r, old and plain.load(Baseline, old), wishes.targets.get(r.incident), bases[r.operator], day
+            r,
+            old and plain.load(Baseline, old),
+            wishes.targets.get(r.incident),
+            bases[r.operator],
+            day,
         )
         if baseline and (kept := plain.dump(baseline)) != old:
             db.execute(baselines.delete().filter_by(subject=subject))
@@ -77,7 +81,9 @@ def complete(
     end(db, run_id, "complete")
 
 
-def _store(db: sa.Connection, run_id: int, end_id: int | None, result: Result, target: float | None) -> int:
+def _store(
+    db: sa.Connection, run_id: int, end_id: int | None, result: Result, target: float | None
+) -> int:
     document = result.as_json() | {"target": target}
     row = {name: document[name] for name in ("operator", "incident", "fleet", "airport")}
     row |= {"run_id": run_id, "runway_end_id": end_id, "level": result.level, "document": document}

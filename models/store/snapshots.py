@@ -14,8 +14,8 @@ from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.physics.identification import SUMS
 from stopmargin.models.physics.wind import HEIGHTS_M
-from stopmargin.models.risk import totals
 from stopmargin.models.plain import Floats
+from stopmargin.models.risk import totals
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.climate import Climate, climate_of
 from stopmargin.models.risk.code import code_digest
@@ -122,7 +122,9 @@ def freeze(
                     "runway_end_id": end.id,
                     "key": f"{name}/{fleet.operator}/{fleet.name}/{place}",
                     "blank": plain.dump(blank),
-                    "digest": None if lacking else _digest(common, end.id, climates.get(end.airport)),
+                    "digest": None
+                    if lacking
+                    else _digest(common, end.id, climates.get(end.airport)),
                     "finished": plain.dump(totals.unavailable(blank, lacking)) if lacking else None,
                 }
             )

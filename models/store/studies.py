@@ -117,7 +117,9 @@ def _parts(
     stated = {(fleet, end): plain.load(Stated, d) for fleet, end, d in db.execute(stored)}
     sound = [row for row in found if stated[row.blank["fleet"], row.runway_end_id].probability]
     if not sound:
-        raise InputError("that runway has no figure for this incident. `stopmargin results` says why.")
+        raise InputError(
+            "that runway has no figure for this incident. `stopmargin results` says why."
+        )
     if _is_new(question):
         end = _new_end(db, question)
         place = {"airport": question.airport, "runway": question.runway, "landings": 0}

@@ -41,7 +41,12 @@ class Comparison:
 
 
 def compare(
-    parts: Sequence[Stratum], dimension: int, seed: int, sampler: Sampler, floor: float, thrift: int = 1
+    parts: Sequence[Stratum],
+    dimension: int,
+    seed: int,
+    sampler: Sampler,
+    floor: float,
+    thrift: int = 1,
 ) -> Comparison:
     """Samples are `thrift` times smaller than usual."""
     weights = np.array([part.weights for part in parts])

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy import stats
 
 from stopmargin.models.plain import Floats
-from stopmargin.models.uq import subset
-from stopmargin.models.uq.chains import Rung, Sampler
-from stopmargin.models.uq.joint import JointModel, Model, as_inputs, on_scores
+from stopmargin.models.uq import importance, subset
+from stopmargin.models.uq.chains import LimitState, Sampler
+from stopmargin.models.uq.joint import JointModel, Model, UndefinedError, as_inputs, on_scores
 from stopmargin.models.uq.streams import any_seed, stream
 
 Method = Literal["auto", "subset", "monte_carlo"]
@@ -21,6 +21,7 @@ _BLOCK_SIZE = 5000
 _FIRST_ROUND = 8  # blocks; with fewer, a second failure region can go unseen behind a small c.o.v.
 _DEEPEST = 1e-60  # where the search in a model that never fails ends
 _SAMPLES_KEPT = 5000
+_PILOT_SIZE, _TRIAL_SIZE, _FIRST_DRAWS, _LARGEST_BATCH = 1000, 1500, 6000, 8192
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,11 @@ class Estimate:
         if self.status == "upper_bound" or self.probability < floor:
             bound = max(self.interval[1], floor)
             return {"status": "upper_bound", "probability": bound, "interval": [0.0, bound]}
-        return {"status": self.status, "probability": self.probability, "interval": list(self.interval)}
+        return {
+            "status": self.status,
+            "probability": self.probability,
+            "interval": list(self.interval),
+        }
 
 
 def failure_probability(
@@ -58,8 +63,9 @@ def failure_probability(
     """Estimate P(g(x) <= 0), where g takes an array of shape (d, n) and returns n values.
 
     `inputs` are frozen SciPy distributions (a number is a constant) or a fitted joint model.
-    "auto" is subset simulation, whose first level is crude Monte Carlo. Blocks are added until
-    the c.o.v. meets `target_cov`; none is begun once `max_evaluations` are spent.
+    "auto" explores by subset simulation and finishes by importance sampling, or by subset
+    simulation where that fails a diagnostic. Batches are added until the c.o.v. meets
+    `target_cov`; none is begun once `max_evaluations` are spent.
 
     >>> from scipy.stats import norm
     >>> e = failure_probability(lambda x: 4 - x[0], [norm()], seed=0)
@@ -73,43 +79,113 @@ def failure_probability(
         raise ValueError("target_cov and max_evaluations must be positive")
     model = as_inputs(inputs)
     limit_state = on_scores(g, model.from_scores, model.names)
-    seed = any_seed(seed)
-    crude = method == "monte_carlo"
-    d = len(model.names)
-    ladder: tuple[Rung, ...] = ()
-    wanted, spent = _FIRST_ROUND, 0
-    if not crude:
-        for pilot in subset.explore(limit_state, d, _BLOCK_SIZE, stream(seed, "pilot"), sampler):
-            ladder, spent = pilot.ladder, pilot.evaluations
-            if pilot.is_last or pilot.block.reach <= _DEEPEST or 2 * spent >= max_evaluations:
+    task = _Task(
+        limit_state, len(model.names), any_seed(seed), target_cov, sampler, max_evaluations
+    )
+    found = _by_importance(task) if method == "auto" else None
+    found = found or _by_subsets(task, crude=method == "monte_carlo")
+    return replace(found, failure_samples=model.from_scores(found.failure_samples))
+
+
+@dataclass
+class _Task:
+    limit_state: LimitState
+    d: int
+    seed: int
+    target_cov: float
+    sampler: Sampler
+    max_evaluations: int
+    spent: int = 0
+
+    def g(self, z: Floats) -> Floats:
+        self.spent += z.shape[1]
+        return self.limit_state(z)
+
+    def pilot(self, size: int) -> subset.Level:
+        rng = stream(self.seed, "pilot", size)
+        for level in subset.explore(self.g, self.d, size, rng, self.sampler):
+            if (
+                level.is_last
+                or level.block.reach <= _DEEPEST
+                or 2 * self.spent >= self.max_evaluations
+            ):
                 break
+        return level
+
+
+def _by_importance(task: _Task) -> Estimate | None:
+    """None where failures are common or were not found, or where a diagnostic objects."""
+    pilot, rng = task.pilot(_PILOT_SIZE), stream(task.seed, "importance")
+    found, batches = pilot.scores[:, pilot.values <= 0], list[importance.Draws]()
+    kept: list[tuple[Floats, Floats]] = []
+    if not (pilot.ladder and pilot.is_last) or task.spent >= task.max_evaluations:
+        return None
+    try:
+        mixture, wanted = (
+            importance.tuned(task.g, found, max(_TRIAL_SIZE, 40 * task.d), rng),
+            _FIRST_DRAWS,
+        )
+        while mixture:
+            for start in range(0, wanted, _LARGEST_BATCH):
+                z, weights = importance.failures(
+                    task.g, mixture, size := min(wanted - start, _LARGEST_BATCH), rng
+                )
+                batches.append(importance.Draws.of(weights, size))
+                kept += [(z, weights)] * (len(kept) < 2)
+            if not importance.holds(batches, pilot.block):
+                return None
+            pooled = importance.pool(batches)
+            cov, n = math.sqrt(pooled.variance) / pooled.probability, pooled.evaluations
+            done = cov <= task.target_cov and importance.is_steady(batches)
+            if done or task.spent >= task.max_evaluations:
+                z, weights = (np.concatenate(parts, axis=-1) for parts in zip(*kept, strict=True))
+                samples = rng.choice(
+                    z, min(weights.size, _SAMPLES_KEPT), p=weights / weights.sum(), axis=1
+                )
+                ends, posterior = (
+                    subset.interval(pooled.probability, cov),
+                    subset.beta_posterior([pilot.block]),
+                )
+                status: Status = "ok" if done else "imprecise"
+                return Estimate(
+                    pooled.probability, cov, ends, task.spent, status, posterior, samples
+                )
+            growth = min(max(1.05 * (cov / task.target_cov) ** 2 - 1, 0.1), 7.0)
+            growth = growth if cov > task.target_cov else 1.0
+            wanted = min(math.ceil(n * growth), task.max_evaluations - task.spent)
+    except UndefinedError:  # the wide draws reach inputs that are far too rare to matter
+        pass
+    return None
+
+
+def _by_subsets(task: _Task, crude: bool) -> Estimate:
+    ladder = () if crude else task.pilot(_BLOCK_SIZE).ladder
     blocks: list[subset.Block] = []
-    failures = np.empty((d, 0))
+    wanted, failures = _FIRST_ROUND, np.empty((task.d, 0))
     while True:
-        while not blocks or (len(blocks) < wanted and spent < max_evaluations):
-            rng = stream(seed, len(blocks))
-            level = subset.last(subset.levels(limit_state, d, _BLOCK_SIZE, ladder, rng, sampler))
+        while not blocks or (len(blocks) < wanted and task.spent < task.max_evaluations):
+            rng = stream(task.seed, len(blocks))
+            level = subset.last(
+                subset.levels(task.g, task.d, _BLOCK_SIZE, ladder, rng, task.sampler)
+            )
             blocks.append(level.block)
-            spent += level.evaluations
             if failures.shape[1] < _SAMPLES_KEPT:
                 failures = np.hstack([failures, level.scores[:, level.values <= 0]])
-        pooled = subset.pool(blocks)
+        pooled, spent = subset.pool(blocks), task.spent
         cov = math.sqrt(pooled.variance) / pooled.probability if pooled.probability else math.inf
-        if cov <= target_cov or spent >= max_evaluations or (math.isinf(cov) and ladder):
+        if cov <= task.target_cov or spent >= task.max_evaluations or (math.isinf(cov) and ladder):
             break
         # Where g gave no slope to follow, more plain samples are the only way to a failure.
-        growth = min(1.1 * (cov / target_cov) ** 2, 2.0)
-        wanted = math.ceil(len(blocks) * growth)
+        wanted = math.ceil(len(blocks) * min(1.1 * (cov / task.target_cov) ** 2, 2.0))
 
-    samples = model.from_scores(failures)
     posterior = None if crude else subset.beta_posterior(blocks)
     if pooled.probability == 0:
         bound = pooled.bound
-        return Estimate(bound, cov, (0.0, bound), spent, "upper_bound", posterior, samples)
+        return Estimate(bound, cov, (0.0, bound), spent, "upper_bound", posterior, failures)
     if not ladder:
         count = stats.binomtest(sum(block.counts[0] for block in blocks), len(blocks) * _BLOCK_SIZE)
         low, high = (float(end) for end in count.proportion_ci())
     else:
         low, high = subset.interval(pooled.probability, cov)
-    status: Status = "ok" if cov <= target_cov and len(blocks) >= _FIRST_ROUND else "imprecise"
-    return Estimate(pooled.probability, cov, (low, high), spent, status, posterior, samples)
+    status: Status = "ok" if cov <= task.target_cov and len(blocks) >= _FIRST_ROUND else "imprecise"
+    return Estimate(pooled.probability, cov, (low, high), spent, status, posterior, failures)

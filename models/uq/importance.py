@@ -18,7 +18,7 @@ from stopmargin.models.uq.subset import Block, Pooled
 _GUARD, _FIRST_GUARD = 0.1, 0.25
 _SCOUTS, _SCOUT_STEPS = 32, (0.9, 0.7, 0.5, 0.7, 0.5, 0.3, 0.7, 0.5, 0.3, 0.5, 0.3, 0.5)
 _TRIALS = 5
-_LEAST_EFFECTIVE, _LEAST_KEPT = 0.03, 0.003  # of a trial's draws, and of all later ones
+_LEAST_EFFECTIVE, _LEAST_KEPT = 0.012, 0.003  # of a trial's draws, and of all later ones
 _LARGEST_SQUARE = 0.3  # one weight's share of the sum of squares, past which that sum is unsure
 
 
@@ -33,7 +33,9 @@ class Draws:
 
     @classmethod
     def of(cls, weights: Floats, size: int) -> "Draws":
-        return cls(size, float(weights.sum()), float(weights @ weights), float(weights.max(initial=0)))
+        return cls(
+            size, float(weights.sum()), float(weights @ weights), float(weights.max(initial=0))
+        )
 
 
 def failures(
@@ -53,11 +55,9 @@ def pool(batches: Sequence[Draws]) -> Pooled:
     return Pooled(mean, variance, 0.0, n)
 
 
-def is_sound(batches: Sequence[Draws]) -> bool:
-    """Whether enough of the draws count, and no single one makes their variance."""
-    total, squares = sum(b.total for b in batches), sum(b.squares for b in batches)
-    enough = total**2 > _LEAST_EFFECTIVE * squares * sum(b.size for b in batches)
-    return enough and max(b.largest for b in batches) ** 2 < _LARGEST_SQUARE * squares
+def is_steady(batches: Sequence[Draws]) -> bool:
+    """Whether no single draw makes their variance."""
+    return max(b.largest for b in batches) ** 2 < _LARGEST_SQUARE * sum(b.squares for b in batches)
 
 
 def holds(batches: Sequence[Draws], pilot: Block) -> bool:
@@ -69,7 +69,9 @@ def holds(batches: Sequence[Draws], pilot: Block) -> bool:
         return False
     effective = 1 / (1 + estimate.evaluations * estimate.variance / estimate.probability**2)
     error = math.sqrt(30 * len(pilot.counts) / pilot.size)  # of the pilot's logarithm, generously
-    return effective > _LEAST_KEPT and pilot.probability < estimate.probability * math.exp(3 * error)
+    return effective > _LEAST_KEPT and pilot.probability < estimate.probability * math.exp(
+        3 * error
+    )
 
 
 def _scouted(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Floats:
@@ -83,7 +85,7 @@ def _scouted(g: LimitState, found: Floats, size: int, rng: np.random.Generator) 
     for step in _SCOUT_STEPS if z.size else ():
         trial = math.sqrt(1 - step**2) * z + step * rng.standard_normal(z.shape)
         z = np.where(g(trial) <= 0, trial, z)
-    return z
+    return z[:, (z**2).sum(axis=0) < d + 1.5 * reach**2 + 3 * math.sqrt(2 * d)]  # the rest got stuck
 
 
 def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Mixture | None:
@@ -94,15 +96,20 @@ def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> 
     scouted = _scouted(g, found, size // 2, rng)
     first = np.hstack([found, scouted])
     shares = [np.full(z.shape[1], 1 / max(z.shape[1], 16)) for z in (found, scouted)]
-    worth = found.shape[1] / 4 + scouted.shape[1]
+    worth = found.shape[1] / max(4, len(found) / 3) + scouted.shape[1]
     mixture = fit_mixture(first, np.append(shares[0], 0.5 * shares[1]), worth, rng)
-    points, masses = [found], [shares[0] * found.shape[1] / 10]
+    points, masses = [found], [shares[0] * found.shape[1] / max(10, len(found) / 2)]
     for trial in range(_TRIALS):
         guarded = mixture.guarded(_GUARD if trial else _FIRST_GUARD)
         z, weights = failures(g, guarded, size, rng)
         if not weights.any():
             return None
-        if trial and is_sound([Draws.of(weights, size)]):
+        tried = Draws.of(weights, size)
+        if (
+            trial
+            and is_steady([tried])
+            and tried.total**2 > _LEAST_EFFECTIVE * size * tried.squares
+        ):
             return guarded
         # A rare draw with a huge weight must shape the next mixture, and not be all of it.
         weights = np.minimum(weights, weights.sum() / 8) / weights.sum()
@@ -110,5 +117,5 @@ def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> 
         points.append(z)
         masses.append(weights / (weights @ weights))
         every = np.concatenate(masses)
-        mixture = fit_mixture(np.hstack(points), every, min(float(every.sum()), 500), rng)
+        mixture = fit_mixture(np.hstack(points), every, float(every.sum()), rng)
     return None

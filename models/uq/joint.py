@@ -19,6 +19,10 @@ from stopmargin.models.uq.vine import Vine
 Model = Callable[[Floats], Any]
 
 
+class UndefinedError(ValueError):
+    """A model gave NaN."""
+
+
 @dataclass(frozen=True)
 class Warp:
     """Moves a normal score, and bends its harmful tail from a score of 1 outward."""
@@ -160,7 +164,7 @@ def on_scores(
         if undefined.any():
             point = to_values(z[:, undefined][:, :1])[:, 0]
             shown = ", ".join(f"{name} = {v:.6g}" for name, v in zip(names, point, strict=True))
-            raise ValueError(f"the model returned NaN for {shown}")
+            raise UndefinedError(f"the model returned NaN for {shown}")
         return values
 
     return evaluate

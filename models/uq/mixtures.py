@@ -12,7 +12,7 @@ import numpy as np
 
 from stopmargin.models.plain import Floats
 
-_NARROWEST_ALONG, _NARROWEST_ACROSS = 0.72, 1.0  # below √½, the weights have no variance
+_NARROWEST_ALONG, _NARROWEST_ACROSS = 0.72, 0.8  # below √½, the weights have no variance
 _MOST_PARTS, _TURNS = 8, 4
 _MOST_POINTS = 600
 
@@ -28,14 +28,18 @@ class Mixture:
     def of(cls, shares: Floats, centres: Floats, along: Floats, across: Floats) -> "Mixture":
         rows = tuple(map(tuple, centres.tolist()))
         return cls(
-            tuple((shares / shares.sum()).tolist()), rows, tuple(along.tolist()), tuple(across.tolist())
+            tuple((shares / shares.sum()).tolist()),
+            rows,
+            tuple(along.tolist()),
+            tuple(across.tolist()),
         )
 
     @cached_property
     def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
-        return (
-            np.array(self.shares), np.array(self.centres), np.array(self.along), np.array(self.across)
-        )  # fmt: skip
+        shares, centres, along, across = map(
+            np.array, (self.shares, self.centres, self.along, self.across)
+        )
+        return shares, centres, along, across
 
     def points(self, noise: Floats, pick: Floats) -> Floats:
         """`pick` ascends between 0 and 1, and deals the columns of `noise` out to the parts."""
@@ -93,8 +97,8 @@ def fit_mixture(z: Floats, weights: Floats, worth: float, rng: np.random.Generat
 
     The points are `worth` so many independent ones.
     """
-    if weights.size > _MOST_POINTS:
-        cuts = (np.arange(_MOST_POINTS) + rng.random()) / _MOST_POINTS * weights.sum()
+    if weights.size > (most := max(_MOST_POINTS, 20 * len(z))):
+        cuts = (np.arange(most) + rng.random()) / most * weights.sum()
         chosen, counts = np.unique(np.searchsorted(np.cumsum(weights), cuts), return_counts=True)
         z, weights = z[:, chosen.clip(0, weights.size - 1)], counts.astype(np.float64)
     weights, squares, d = weights / weights.sum(), (z * z).sum(axis=0), len(z)
@@ -112,37 +116,42 @@ def fit_mixture(z: Floats, weights: Floats, worth: float, rng: np.random.Generat
 
     best, members, score = improved(np.ones((1, weights.size)))
     failures = 0
-    while len(members) < _MOST_PARTS and failures < 1 + (len(members) > 1):
-        split = _split(z, members, weights, best[1], failures)
+    while len(members) < _MOST_PARTS and failures < 2:
+        split = (_halved, _budded)[failures](z, members, weights, best[1])
         parts, more, gain = improved(split)
         if gain > score + 0.02 and len(more) > len(members):
             best, members, score, failures = parts, more, gain, 0
         else:
             failures += 1
-    return Mixture.of(*best)
+    return Mixture.of(best[0] ** 0.8, *best[1:])  # a small part's share is the least sure
 
 
 def _parts(
     z: Floats, squares: Floats, masses: Floats, worth: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    masses = masses[masses.sum(axis=1) > 1e-4]
+    shares = masses.sum(axis=1)  # in many dimensions, a few points are always far from the rest
+    masses = masses[shares >= min(max((len(z) - 8) / 3 / worth, 1e-4), shares.max())]
     shares = masses.sum(axis=1)
     masses = masses / shares[:, None]
     centres = masses @ z.T
     # A coordinate within its noise is more likely nothing, and noise in many of them is costly.
     noise = 1 / np.maximum(worth * shares, 2)[:, None]
     if len(z) > 4:
-        signal = np.maximum((centres**2).mean(axis=1, keepdims=True, where=centres**2 < 9 * noise + np.min(centres**2, axis=1, keepdims=True)) - noise, 0)
-        centres = np.where(centres**2 > 9 * noise, centres, centres * signal / (signal + noise))
-    radii, directions = _polar(centres)
+        faint = centres**2 < 9 * noise
+        scatter = (faint * centres**2).sum(axis=1) / np.maximum(faint.sum(axis=1), 1)
+        signal = np.maximum(scatter[:, None] - noise, 0)
+        centres = np.where(faint, centres * np.maximum(signal / (signal + noise), 0.1), centres)
+    directions = _polar(centres)[1]
     t = directions @ z
+    radii = (masses * t).sum(axis=1)
+    centres = radii[:, None] * directions
     along = np.sqrt((masses * (t - radii[:, None]) ** 2).sum(axis=1))
     across = np.sqrt(np.maximum((masses * (squares - t * t)).sum(axis=1), 0) / max(len(z) - 1, 1))
     return shares, centres, along.clip(_NARROWEST_ALONG), across.clip(_NARROWEST_ACROSS)
 
 
-def _split(z: Floats, members: Floats, weights: Floats, centres: Floats, rank: int) -> Floats:
-    """The memberships, with the widest part (or the next) cut across its widest direction."""
+def _halved(z: Floats, members: Floats, weights: Floats, centres: Floats) -> Floats:
+    """The memberships, with the widest part cut across its widest direction."""
     cuts = []
     for member, centre in zip(members, centres, strict=True):
         apart = (z - centre[:, None]) * np.sqrt(member * weights)
@@ -151,7 +160,15 @@ def _split(z: Floats, members: Floats, weights: Floats, centres: Floats, rank: i
             direction = apart @ (direction @ apart)
             direction /= math.sqrt(direction @ direction) or 1.0
         excess = float(((direction @ apart) ** 2).sum() - member @ weights)
-        cuts.append((-excess, direction @ (z - centre[:, None]) > 0))
-    k = sorted(range(len(cuts)), key=lambda k: cuts[k][0])[rank]
+        cuts.append((excess, direction @ (z - centre[:, None]) > 0))
+    k = max(range(len(cuts)), key=lambda k: cuts[k][0])
     side = cuts[k][1]
     return np.vstack([np.delete(members, k, axis=0), members[k] * side, members[k] * ~side])
+
+
+def _budded(z: Floats, members: Floats, weights: Floats, centres: Floats) -> Floats:
+    """The memberships, with a new part around the point that the others explain worst."""
+    apart = ((z - centres.T @ members) ** 2).sum(axis=0)
+    worst = z[:, np.argmax(apart + 2 * np.log(weights + 1e-300))]
+    nearer = ((z - worst[:, None]) ** 2).sum(axis=0) < apart
+    return np.vstack([members * ~nearer, nearer])

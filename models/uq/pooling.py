@@ -9,13 +9,14 @@ residuals about group means.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import special, stats
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.uq.families import Tail
-from stopmargin.models.uq.margin_fit import fit_intervals, resolution
+from stopmargin.models.uq.margin_fit import Fit, fit_intervals, resolution
 from stopmargin.models.uq.margins import Margin
 from stopmargin.models.uq.vine import MIN_ROWS, Vine, fit_vine
 
@@ -83,13 +84,20 @@ def pool_margin(own: Floats, others: Sequence[Floats], prior: Prior) -> tuple[Ma
         return Margin(*usual, low, high), evidence
     sample = mean + sd * residuals[1:] / math.sqrt(np.average(residuals[0] ** 2, weights=weights))
     lower, upper = np.exp(sample) if prior.logarithmic else sample
-    fit = fit_intervals(lower, upper, weights, low, high, prior.harmful)
+    fit = _fitted(np.array([lower, upper, weights]).tobytes(), low, high, prior.harmful)
     return fit.margin, replace(
         evidence,
         shape_values=float(weights.sum()),
         tail_p_value=fit.tail_p_value,
         rivals=fit.rivals,
     )
+
+
+@lru_cache(maxsize=256)
+def _fitted(table: bytes, low: float, high: float, harmful: Tail) -> Fit:
+    """Several models of one group share inputs."""
+    lower, upper, weights = np.frombuffer(table).reshape(3, -1)
+    return fit_intervals(lower, upper, weights, low, high, harmful)
 
 
 def _between(estimates: Floats, precisions: Floats, believed: float) -> float:

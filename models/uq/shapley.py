@@ -81,7 +81,9 @@ def shapley_effects(
     for b in range(_BATCHES):
         rng = stream(seed, "shapley", b)
         noise = quasi_random_scores(2 * d, 2 * _ORDERS * rows, rng)
-        orders = [one for _ in range(_ORDERS) for o in [rng.permutation(count)] for one in (o, o[::-1])]
+        orders = [
+            one for _ in range(_ORDERS) for o in [rng.permutation(count)] for one in (o, o[::-1])
+        ]
         for order, part in zip(orders, np.split(noise, len(orders), axis=1), strict=True):
             left = np.append(unexplained(order.tolist(), range(count), part), 0)
             effects[b, order] -= np.diff(left) / len(orders)

@@ -52,7 +52,9 @@ def sobol_indices(
     if isinstance(model, JointModel) and (model.vine.pairs or model.regression):
         warnings.warn("Sobol indices take the inputs as independent", stacklevel=2)
     f = on_scores(g, model.from_scores_independently, model.names)
-    sums = slice_sums(f, [[i] for i in range(len(model.names))], n, any_seed(seed), range(BATCHES), second_order)
+    sums = slice_sums(
+        f, [[i] for i in range(len(model.names))], n, any_seed(seed), range(BATCHES), second_order
+    )
     return combine(model.names, sums, n)
 
 

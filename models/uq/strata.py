@@ -75,9 +75,7 @@ def survey(
                 g, outputs, mass = seen[i][-1]
                 outside = g > level.ladder[-1].bound
                 seen[i][-1] = g[outside], outputs[outside], mass
-            seen[i].append(
-                (level.values, output(i, level), weights[i] * block.reach / block.size)
-            )
+            seen[i].append((level.values, output(i, level), weights[i] * block.reach / block.size))
         heapq.heappush(queue, (-weights[i] * block.reach * subset.LEVEL_PROBABILITY, i))
     for i, z in found.items():
         if (pilot := pilots[i]) and parts[i] > tolerance / 3 * sum(parts):

@@ -55,7 +55,9 @@ class History(Estimated):
 
 class Results(History):
     limit: int = Field(1000, ge=1, le=1000)
-    status: Literal["ok", "imprecise", "upper_bound", "unavailable", "failed", "incomplete"] | None = None
+    status: (
+        Literal["ok", "imprecise", "upper_bound", "unavailable", "failed", "incomplete"] | None
+    ) = None
     run: Id | None = Field(None, description="An earlier run, instead of the current results.")
 
 
@@ -93,5 +95,7 @@ class Upload(Strict):
 
 class Refresh(Strict):
     operator: Name | None = None
-    incidents: list[Name] = Field(default=[], max_length=50, description="If empty, those of the settings.")
+    incidents: list[Name] = Field(
+        default=[], max_length=50, description="If empty, those of the settings."
+    )
     seed: int | None = Field(default=None, ge=0, le=LARGEST_ID)

@@ -39,7 +39,9 @@ def refresh(caller: Analyst, asked: filters.Refresh | None = None) -> Response:
     with caller.connect() as db:
         if operator is not None and not fleets.matching(db, operator):
             raise HTTPException(422, "This operator has no fleet. Upload some flights first.")
-        run_id = refreshing.request(db, caller.settings, "api", operator, asked.incidents, asked.seed)
+        run_id = refreshing.request(
+            db, caller.settings, "api", operator, asked.incidents, asked.seed
+        )
         db.commit()
         return as_json(_run(db, caller, run_id), 202, Location=f"{ROOT}/runs/{run_id}")
 

@@ -12,7 +12,7 @@ from stopmargin.models.errors import InputError, ServerError
 from stopmargin.services.cli import analysis, operation, studies
 
 app = typer.Typer(
-    help="Runway overrun probability from flight recorder data.",
+    help="The probability of overruns and other landing incidents, from flight recorder data.",
     epilog="Exit status: 0 done; 1 done, but a file was set aside or an estimate failed; "
     "2 the command or its input is wrong; 3 a server failed.",
     no_args_is_help=True,

@@ -1,7 +1,8 @@
-"""The commands that put a question to the latest results."""
+"""The commands that put a question to the latest results, or to a scenario."""
 
 from enum import StrEnum, auto
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -119,6 +120,21 @@ def validate(
     _answer("validate", dict(locals()))
 
 
+@app.command()
+def collision(
+    scenario: Annotated[Path, typer.Argument(help="A TOML file; see docs/collision.md.")],
+    method: Literal["auto", "everdij_blom", "chaos", "monte_carlo", "bootstrap"] = "auto",
+    sensitivity: Literal["average", "upward", "downward", "conservative"] = "average",
+    samples: Annotated[int, typer.Option(min=40, max=100_000, help="For Monte Carlo.")] = 2000,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    form: Format = Form.TABLE,
+) -> None:
+    """Tell the risk of a collision between two routes, with its bias and uncertainty."""
+    from stopmargin.services.collision import collision
+
+    collision(scenario, method, sensitivity, samples, seed, form)
+
+
 @app.command("risky-landings")
 def risky_landings(
     airport: Airport = None,
@@ -126,7 +142,8 @@ def risky_landings(
     fleet: OnlyFleet = None,
     operator: OnlyOperator = None,
     beyond: Annotated[
-        float | None, typer.Option(help="In SI units; for overrun, 600 m before the end unless given.")
+        float | None,
+        typer.Option(help="In SI units; for overrun, 600 m before the end unless given."),
     ] = None,
     incident: Incident = "overrun",
     workers: Workers = None,

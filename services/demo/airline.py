@@ -50,23 +50,30 @@ def _arrival(
     fast, long, hard = rng.standard_normal(3)
     long = 0.5 * fast + 0.87 * long
     payload = aircraft.max_landing_mass_kg - aircraft.empty_mass_kg
+    headwind, crosswind = rng.normal(3, 2.5), rng.normal(0, 3)
+    wind = np.hypot(headwind, crosswind)
     return Arrival(
         aircraft,
         runway,
         mass_kg=aircraft.empty_mass_kg + payload * rng.beta(9, 5),
         touchdown_m=to.touchdown_m * float(np.exp(0.18 * long)),
-        lateral_m=rng.normal(0, 2),
+        lateral_m=rng.normal(-0.15 * crosswind, 1.5),
         speed_excess_mps=1.8 * fast,
-        headwind_mps=rng.normal(3, 2.5),
-        crosswind_mps=rng.normal(0, 3),
+        headwind_mps=headwind,
+        crosswind_mps=crosswind,
         temperature_c=rng.normal(12, 7),
-        sink_mps=0.7 * rng.lognormal(0, 0.35),
+        sink_mps=rng.gamma(8, 0.09),
         flare_s=6 * float(np.exp(0.15 * long)),
         spoiler_delay_s=1.2 * rng.lognormal(0, 0.25),
         brake_delay_s=2.8 * rng.lognormal(0, 0.3),
         reverser_delay_s=2.5 * rng.lognormal(0, 0.25),
         reverse_n1=float(np.clip(rng.normal(0.7, 0.08), 0.35, 0.87)),
         deceleration_mps2=to.deceleration_mps2 * float(np.exp(0.04 * long + 0.1 * hard)),
+        pitch_deg=aircraft.approach_pitch_deg + 2.5 - 0.4 * fast + rng.normal(0, 0.6),
+        crab_kept=rng.uniform(0.2, 0.7),
+        swerve_m=rng.normal(-0.3 * crosswind, 0.8),
+        shear_mps=rng.normal(0.4 * headwind, 1.0),
+        gust_mps=(0.3 + 0.06 * wind) * rng.lognormal(0, 0.25),
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 from scipy.integrate import cumulative_trapezoid
 
 from stopmargin.models.flight import atmosphere
@@ -42,6 +43,11 @@ class Arrival:
     reverser_delay_s: float = 2.5
     reverse_n1: float = 0.7
     deceleration_mps2: float = 2.0
+    pitch_deg: float = 5.0  # at touchdown
+    crab_kept: float = 1.0  # of the drift angle, at touchdown
+    swerve_m: float = 0.0  # to the right, some seconds into the roll
+    shear_mps: float = 0.0  # the headwind is so much stronger at 1,000 ft
+    gust_mps: float = 0.0
 
     @property
     def to_true(self) -> float:
@@ -67,6 +73,8 @@ class Motion:
     speed_mps: Floats
     height_m: Floats
     pitch_deg: Floats
+    gust_mps: Floats | float = 0.0  # added to the headwind
+    swerve_m: Floats | float = 0.0
 
 
 def _ramp(t: Floats, start: float, seconds: float) -> Floats:
@@ -90,16 +98,36 @@ def _roll(a: Arrival) -> Floats:
     return np.concatenate([speeds, np.full(4 * RATE_HZ, speeds[-1])])
 
 
+def _gusts(a: Arrival, t: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The headwind over that at touchdown, and the ground speed that is given up to it."""
+    if not (a.gust_mps or a.shear_mps):
+        return 0 * t, 0 * t
+
+    def lagged(x: Floats, seconds: float) -> Floats:
+        share = _DT / seconds
+        return np.asarray(signal.lfilter([share], [1, share - 1], x - x[0]) + x[0])
+
+    gust = (
+        lagged(np.append(0, rng.standard_normal(t.size - 1)), 4.0) * a.gust_mps * (8 / _DT) ** 0.5
+    )
+    gust += a.shear_mps * np.log1p(np.maximum(-t, 0) / 3) / math.log(30)
+    fading = 1 - _ramp(t, -2, 2)
+    return gust * fading, lagged(gust, 8.0) * (1 - _ramp(t, -12, 12))
+
+
 def arrive(a: Arrival, rng: np.random.Generator) -> Traces:
     """It touches down APPROACH_S after its start."""
     roll, contact = _roll(a), APPROACH_S * RATE_HZ
     t = np.arange(-contact, roll.size, dtype=np.float64) * _DT
     before_flare = 1.0 - _ramp(t, -a.flare_s, a.flare_s)
     speed = np.concatenate([np.full(contact, roll[0]), roll]) + 3.0 * before_flare
+    gust, given_way = _gusts(a, t, rng)
+    speed -= given_way
     sink = a.sink_mps + (speed * math.tan(math.radians(3)) - a.sink_mps) * before_flare
     height = -_integral(sink * (1 - _ramp(t, 0, 0.3)), contact)
-    pitch = (5.0 - 2.5 * before_flare) * (1.0 - _ramp(t, 0.5, 3.5))
-    motion = Motion(a.touchdown_m + _integral(speed, contact), speed, height, pitch)
+    pitch = (a.pitch_deg - 2.5 * before_flare) * (1.0 - _ramp(t, 0.5, 3.5))
+    swerve = a.swerve_m * np.sin(np.pi * _ramp(t, 0, 16)) ** 2
+    motion = Motion(a.touchdown_m + _integral(speed, contact), speed, height, pitch, gust, swerve)
 
     # The reversers are stowed and the brakes released near taxi speed.
     reverse = (t >= a.reverser_delay_s) & (speed > 20) & (a.aircraft.reversers > 0)
@@ -156,13 +184,18 @@ def _sense(
     airborne = np.clip(np.convolve(~on_ground, np.ones(48) / 48)[: ones.size], 0, 1)
     airborne[:48] = ~on_ground[0]
     crab = np.arctan2(a.crosswind_mps, m.speed_mps + a.headwind_mps) * airborne
-    latitude, longitude = runway.locate(noisy(m.along_m, 1.0), noisy(a.lateral_m * ones, 1.0))
-    airspeed = np.hypot(m.speed_mps + a.headwind_mps, a.crosswind_mps) / a.to_true
+    crab *= 1 - (1 - a.crab_kept) * np.clip(1 - m.height_m / 6, 0, 1)
+    aside = np.gradient(m.swerve_m * ones, _DT)
+    turned = crab + aside / m.speed_mps
+    latitude, longitude = runway.locate(
+        noisy(m.along_m, 1.0), noisy(a.lateral_m + m.swerve_m * ones, 1.0)
+    )
+    airspeed = np.hypot(m.speed_mps + a.headwind_mps + m.gust_mps, a.crosswind_mps) / a.to_true
     wind_from = runway.course_deg + math.degrees(math.atan2(a.crosswind_mps, a.headwind_mps))
     return {
         "VRTG": noisy(up * np.cos(pitch) - forward * np.sin(pitch), 0.008),
         "LONG": noisy(forward * np.cos(pitch) * np.cos(crab) + up * np.sin(pitch), 0.004),
-        "LATG": noisy(-forward * np.sin(crab), 0.004),
+        "LATG": noisy(np.gradient(aside, _DT) / GRAVITY - forward * np.sin(turned), 0.004),
         "RALT": noisy(m.height_m, 0.05) / FOOT,
         "ALT_STD": noisy(m.height_m + (runway.elevation_m or 0), 0.5) / FOOT,
         "IVV": noisy(climb, 0.05) * 60 / FOOT,
@@ -171,7 +204,7 @@ def _sense(
         "VAPP": (a.reference_mps / KNOT + 5) * ones,
         "PITCH": m.pitch_deg,
         "ROLL": noisy(0 * ones, 0.1),
-        "HDG_TRUE": (runway.course_deg + np.degrees(crab)) % 360,
+        "HDG_TRUE": (runway.course_deg + np.degrees(turned)) % 360,
         "LAT": latitude,
         "LON": longitude,
         "SAT": a.temperature_c * ones,

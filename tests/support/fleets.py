@@ -7,12 +7,12 @@ from scipy import special, stats
 
 from stopmargin.models.flight.runways import RunwayEnd
 from stopmargin.models.physics.aircraft import load_aircraft
-from stopmargin.models.risk import totals, worlds
+from stopmargin.models.risk import totals
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.fitting import fit_group, fit_runway
 from stopmargin.models.risk.fleet import FleetData
 from stopmargin.models.risk.incident import Sample, Setting
-from stopmargin.models.risk.incidents import INCIDENTS
+from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.incidents.roll_out_inputs import standard_density
 from stopmargin.models.risk.incidents.rolling import Rolling
 from stopmargin.models.risk.planning import all_rounds, next_round, terms_of
@@ -21,7 +21,7 @@ from stopmargin.models.risk.work import Options, perform
 from stopmargin.models.uq.joint import Independent, JointModel
 from stopmargin.models.uq.vine import Pair, Vine
 
-OVERRUN = INCIDENTS["overrun"]
+OVERRUN = incident_named("overrun")
 A320 = load_aircraft("A320")
 
 
@@ -137,10 +137,12 @@ class MadeUp:
         """With the assumptions at their values, or drawn from their ranges."""
         assumptions = self._frame.setting.assumptions
         if drawn:
-            assumptions = assumptions.at({name: self.rng.random() for name in worlds.ASSUMED})
+            assumptions = assumptions.at(
+                {name: self.rng.random() for name, _ in assumptions.ranges()}
+            )
         model, options, outcomes = self.true_model(assumptions), Options(target_cov=0.15), []
         while units := [
-            u for u in next_round(model, outcomes, options) if u.kind in ("survey", "blocks")
+            u for u in next_round(model, outcomes, options) if u.kind in ("survey", "samples")
         ]:
             outcomes += [perform(unit, model, "truth", options) for unit in units]
         return sum(term.weight * term.pooled.probability for term in terms_of(model, outcomes))

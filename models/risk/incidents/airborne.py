@@ -40,13 +40,7 @@ class Airborne(Incident):
 
     @abstractmethod
     def physics(self, setting: Setting, x: Columns, profile: Floats) -> Floats:
-        """The output, on the scale on which its error adds."""
-
-    def scaled(self, output: Floats) -> Floats:
-        return output
-
-    def unscaled(self, value: Floats) -> Floats:
-        return value
+        """The output, in that wind."""
 
     def flown_priors(self, setting: Setting) -> dict[str, Prior]:
         shared = roll_out_inputs.priors(setting)
@@ -57,7 +51,10 @@ class Airborne(Incident):
 
     def flown(self, sample: Sample, setting: Setting) -> dict[str, Floats]:
         """The inputs of `flown_priors`, and the output."""
-        m, standard = sample.measurements, roll_out_inputs.standard_density(sample.runway.elevation_m)
+        m, standard = (
+            sample.measurements,
+            roll_out_inputs.standard_density(sample.runway.elevation_m),
+        )
         return {
             **{name: values for name, values in m.items() if name != HEADWINDS},
             **wind_model.observe(m[HEADWINDS], self.band),
@@ -71,7 +68,9 @@ class Airborne(Incident):
         x = roll_out_inputs.filled(self.flown(sample, setting), self.flown_priors(setting))
         x |= roll_out_inputs.medians(self.assumed(setting.assumptions))
         profile = sample.measurements[HEADWINDS][:, self.band].T.astype(np.float64)
-        profile = np.where(np.isfinite(profile).all(axis=0), profile.clip(-40, 40), x["headwind_mps"])
+        profile = np.where(
+            np.isfinite(profile).all(axis=0), profile.clip(-40, 40), x["headwind_mps"]
+        )
         return self.physics(self.standard(setting), x, profile) if len(sample) else np.empty(0)
 
     def standard(self, setting: Setting) -> Setting:
@@ -80,7 +79,7 @@ class Airborne(Incident):
 
     def facts(self, fleet: Sequence[Sample], setting: Setting) -> dict[str, float]:
         pairs = [
-            np.array([self._again(sample, setting), self.scaled(sample.measurements[self.output])])
+            np.array([self._again(sample, setting), sample.measurements[self.output]])
             for sample in fleet
         ]
         physics, measured = (both := np.hstack(pairs))[:, np.isfinite(both[1])]
@@ -94,17 +93,19 @@ class Airborne(Incident):
         }
 
     def _weighed(self, physics: Floats, facts: Facts) -> Floats:
-        return facts["physics_centre"] + facts["physics_weight"] * (physics - facts["physics_centre"])
+        return facts["physics_centre"] + facts["physics_weight"] * (
+            physics - facts["physics_centre"]
+        )
 
     def observe(self, sample: Sample, setting: Setting, facts: Facts) -> Columns:
         x = self.flown(sample, setting)
-        error = self.scaled(x[self.output]) - self._weighed(self._again(sample, setting), facts)
+        error = x[self.output] - self._weighed(self._again(sample, setting), facts)
         return x | {self.error: error}
 
     def predicted(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
         assert learned.wind
         physics = self.physics(setting, x, learned.wind.profile(x))
-        return self.unscaled(self._weighed(physics, learned.facts) + x[self.error])
+        return self._weighed(physics, learned.facts) + x[self.error]
 
     def outputs(
         self, setting: Setting, learned: Learned

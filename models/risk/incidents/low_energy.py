@@ -57,8 +57,12 @@ class LowEnergy(Airborne):
             prior, gains = getattr(given, name), roll_out_inputs.recorded(fleet, name)
             if gains.size >= _LEAST_APPROACHES and prior.low < prior.high:
                 error = 0.93 * stats.iqr(gains) / math.sqrt(gains.size)
-                spreads = np.array([prior.high - prior.low, 4 * math.hypot(error, _METHOD_ERROR * prior.value)])
-                value = max(float(np.average([prior.value, np.median(gains)], weights=spreads**-2)), 0.0)
+                spreads = np.array(
+                    [prior.high - prior.low, 4 * math.hypot(error, _METHOD_ERROR * prior.value)]
+                )
+                value = max(
+                    float(np.average([prior.value, np.median(gains)], weights=spreads**-2)), 0.0
+                )
                 half = float((spreads**-2).sum() ** -0.5) / 2
                 found[name] = Assumed(value=value, low=max(value - half, 0.0), high=value + half)
         note = "too few approaches show how the speed is held, so the throttle's gains are assumed"
@@ -72,7 +76,9 @@ class LowEnergy(Airborne):
         aircraft, a, density = setting.aircraft, setting.assumptions, density_of(setting, x)
         reference = airframe.true_reference(aircraft, x["mass_kg"], density)
         to_true = np.sqrt(SEA_LEVEL_DENSITY / density)
-        additive = approach_speed_additive(setting, x["headwind_mps"], PEAK_OVER_RMS * x["gust_mps"])
+        additive = approach_speed_additive(
+            setting, x["headwind_mps"], PEAK_OVER_RMS * x["gust_mps"]
+        )
         approaches = Approaches(
             reference,
             reference + additive * to_true,
@@ -94,10 +100,15 @@ class LowEnergy(Airborne):
         assert learned.wind
         profile = learned.wind.profile(x)
         airspeed = airframe.true_reference(setting.aircraft, x["mass_kg"], density_of(setting, x))
-        return wind.f_factor(profile, airspeed - profile.mean(axis=0)) + x["downdraft_mps"] / airspeed
+        return (
+            wind.f_factor(profile, airspeed - profile.mean(axis=0)) + x["downdraft_mps"] / airspeed
+        )
 
     def derived(self, setting: Setting, learned: Learned, x: Columns) -> Columns:
-        return {**super().derived(setting, learned, x), "f_factor": self._f_factor(setting, learned, x)}
+        return {
+            **super().derived(setting, learned, x),
+            "f_factor": self._f_factor(setting, learned, x),
+        }
 
     def findings(
         self, setting: Setting, learned: Learned, draw: Callable[[Floats], Columns], d: int
@@ -115,4 +126,6 @@ class LowEnergy(Airborne):
             return e.stated(1e-12)
 
         classes = {name: chance("wind_shear_mps", m) for name, m in wind.SHEAR_CLASSES_MPS.items()}
-        return {"shear": classes | {"hazardous_f_factor": chance("f_factor", wind.HAZARDOUS_F_FACTOR)}}
+        return {
+            "shear": classes | {"hazardous_f_factor": chance("f_factor", wind.HAZARDOUS_F_FACTOR)}
+        }

@@ -150,9 +150,13 @@ class Overrun(Incident):
 
     def affected(self, setting: Setting, x: Columns) -> Bools:
         changes, aircraft = setting.changes, setting.aircraft
-        found = np.full(x["mass_kg"].shape, bool(changes.shorten_m or changes.condition or changes.add_speed_kt))
+        found = np.full(
+            x["mass_kg"].shape, bool(changes.shorten_m or changes.condition or changes.add_speed_kt)
+        )
         if changes.autobrake:
-            found |= x["braking_deceleration_mps2"] < aircraft.systems.autobrake_mps2[changes.autobrake]
+            found |= (
+                x["braking_deceleration_mps2"] < aircraft.systems.autobrake_mps2[changes.autobrake]
+            )
             found |= x["brake_delay_s"] > AUTOBRAKE_DELAY_S
         if changes.reverse and aircraft.reversers:
             n1 = x["reverse_n1_percent"] / 100

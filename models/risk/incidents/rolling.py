@@ -1,11 +1,12 @@
 """From their inputs to roll-outs: the one flown, and the one planned."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from stopmargin.models.physics.friction import DRY, Friction, friction_curve, mean_grip
+from stopmargin.models.physics.landing_distance import landing_distance
 from stopmargin.models.physics.rollout import (
     CONTROLLED_MPS,
     NEVER,
@@ -16,9 +17,9 @@ from stopmargin.models.physics.rollout import (
     roll_out,
 )
 from stopmargin.models.plain import Floats
-from stopmargin.models.risk.incidents import roll_out_inputs
 from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S
 from stopmargin.models.risk.incident import MODEL_ERROR, Columns, Setting
+from stopmargin.models.risk.incidents import roll_out_inputs
 from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
 
 REVERSER, NO_REVERSE = "a reverser", "reverse unused"
@@ -46,7 +47,9 @@ class Rolling:
         )
 
     def _density(self, x: Columns) -> Floats:
-        return x["density_ratio"] * roll_out_inputs.standard_density(self.setting.runway.elevation_m)
+        return x["density_ratio"] * roll_out_inputs.standard_density(
+            self.setting.runway.elevation_m
+        )
 
     def _ground_speed(self, x: Columns) -> Floats:
         aircraft = self.setting.aircraft
@@ -113,43 +116,15 @@ class Rolling:
         )
 
     def required_distance(self, x: Columns, told: int) -> Floats:
-        """What the crew works out on the approach, after FAA AC 25-32, with their margin.
-
-        They cross the threshold 5 kt above V_REF, fly 7 s at 98 % of that speed, touch down at
-        96 %, and use everything promptly on the planning value of the reported surface.
-        """
-        aircraft, density = self.setting.aircraft, self._density(x)
-        airspeed = aircraft.speed_per_root_mass * np.sqrt(x["mass_kg"]) + 5 * KNOT
-        true_airspeed, wind = airspeed * np.sqrt(SEA_LEVEL_DENSITY / density), x["headwind_mps"]
-        planned = Landings(
-            touchdown_distance_m=7 * (0.98 * true_airspeed - wind),
-            ground_speed_mps=0.96 * true_airspeed - wind,
-            headwind_mps=wind,
-            air_density_kg_m3=density,
-            mass_kg=x["mass_kg"],
-            spoiler_delay_s=1.0,
-            reverser_delay_s=2.0 if aircraft.reversers else NEVER,
-            reverse_share=1.0,
-            brake_delay_s=NEVER,
-            habit_deceleration_mps2=0.0,
-            friction_factor=1.0,
-            alarm_deceleration_mps2=0.0,
-            reaction_time_s=1.0,
+        """What the crew works out on the approach, with their margin."""
+        found = landing_distance(
+            self.situation(told), x["mass_kg"], x["headwind_mps"], self._density(x)
         )
-        stop = roll_out(planned, replace(self.situation(told), aim_m=0.0, full_braking_below_mps=0.0)).stop_m
         margin = 1 + self.setting.assumptions.landing_distance_margin.value
-        return stop * margin * self.facts["required_distance_scale"]
+        return found * (margin * self.facts["required_distance_scale"])
 
     def shortfall(self, x: Columns, told: int) -> Floats:
         """Positive where the crew diverts."""
         if not self.setting.assumptions.diversion:
             return np.zeros_like(x["mass_kg"])
-        length = self.setting.runway.landing_distance_m
-        worst = {
-            "mass_kg": x["mass_kg"].max(keepdims=True),
-            "headwind_mps": x["headwind_mps"].min(keepdims=True),
-            "density_ratio": x["density_ratio"].min(keepdims=True),
-        }
-        if self.required_distance(worst, told)[0] < 0.95 * length:  # saves half the roll-outs
-            return np.zeros_like(x["mass_kg"])
-        return self.required_distance(x, told) - length
+        return self.required_distance(x, told) - self.setting.runway.landing_distance_m

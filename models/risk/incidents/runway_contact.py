@@ -30,7 +30,7 @@ class _Flared(Airborne):
         }
 
     def flown(self, sample: Sample, setting: Setting) -> dict[str, Floats]:
-        """Without a recorded mass, the type's usual one sets V_REF, and all scatter is the crew's."""
+        """Where mass is not recorded, V_REF comes from its estimate."""
         x, aircraft = super().flown(sample, setting), setting.aircraft
         mass = np.nan_to_num(sample.measurements["mass_kg"], nan=aircraft.typical_mass_kg)
         excess = x["flare_airspeed_mps"] - aircraft.speed_per_root_mass * np.sqrt(mass)
@@ -55,23 +55,15 @@ class _Flared(Airborne):
 
 
 class HardLanding(_Flared):
-    """Errors add to the root of the sink rate, which is skewed about as a square is."""
-
     name = "hard_landing"
     measurements = (*_FLARE, "touchdown_sink_mps")
     margin_unit, margin_meaning = "mps", "the sink rate's distance from the type's limit"
     requires: Mapping[str, str] = {"touchdown_sink_mps": "radio height or a gear switch"}
     output = "touchdown_sink_mps"
-    error, error_prior = "crew_firmness", Prior(0, 0.16, 0.04, 0.12, -1.5, 1.5, "upper")
-
-    def scaled(self, output: Floats) -> Floats:
-        return np.sqrt(np.maximum(output, 0))
-
-    def unscaled(self, value: Floats) -> Floats:
-        return np.maximum(value, 0) ** 2
+    error, error_prior = "crew_sink_mps", Prior(0, 0.35, 0.1, 0.2, -3, 4, "upper")
 
     def physics(self, setting: Setting, x: Columns, profile: Floats) -> Floats:
-        return self.scaled(self.touchdowns(setting, x, profile).sink_mps)
+        return self.touchdowns(setting, x, profile).sink_mps
 
     def margin(self, setting: Setting, learned: Learned, x: Columns) -> Floats:
         return setting.aircraft.limit_sink_mps - self.predicted(setting, learned, x)

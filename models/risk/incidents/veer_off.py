@@ -57,7 +57,10 @@ class VeerOff(Overrun):
     name = "veer_off"
     measurements = (
         *roll_out_inputs.MEASUREMENTS,
-        *(f"touchdown_{m}" for m in ("lateral_m", "lateral_sd_m", "track_deg", "crab_deg", "bank_deg")),
+        *(
+            f"touchdown_{m}"
+            for m in ("lateral_m", "lateral_sd_m", "track_deg", "crab_deg", "bank_deg")
+        ),
         *("crosswind_mps", "steering_gain", "max_lateral_m"),
     )
     margin_meaning = "the distance of the outer wheel from the edge"
@@ -91,7 +94,7 @@ class VeerOff(Overrun):
         }
 
     def facts(self, fleet: Sequence[Sample], setting: Setting) -> dict[str, float]:
-        """Crews take out part of the crab. Knowing which ties it to the crosswind without a vine."""
+        """Crews take out part of the crab. The rest ties it to the crosswind, vine or none."""
         crab, wind = (
             np.concatenate([sample.measurements[name] for sample in fleet])
             for name in ("touchdown_crab_deg", "crosswind_mps")
@@ -131,7 +134,10 @@ class VeerOff(Overrun):
         """Two failures at once are left out."""
         a, facts, fitted = setting.assumptions, learned.facts, setting.aircraft.reversers > 0
         unused = facts["reverse_unused"] * fitted
-        each = {"brakes": a.brake_failure.value, "reverser": a.reverser_failure.value * (fitted - unused)}
+        each = {
+            "brakes": a.brake_failure.value,
+            "reverser": a.reverser_failure.value * (fitted - unused),
+        }
         rates = {name: each[name.split()[1]] / 2 for name in _FAILURES}
         rates[SPOILERS] = min(a.spoiler_failure.value + facts["spoilers_unused"], 1.0)
         sound = max(1 - sum(rates.values()), 0.0)
@@ -144,7 +150,14 @@ class VeerOff(Overrun):
         return surfaces.scenarios_on(a, partial(self._shortfall, setting, facts, typical), cases)
 
     def _roll(
-        self, setting: Setting, facts: Facts, x: Columns, told: int, true: int, failure: str, **more: Any
+        self,
+        setting: Setting,
+        facts: Facts,
+        x: Columns,
+        told: int,
+        true: int,
+        failure: str,
+        **more: Any,
     ) -> GroundRolls:
         model, a, runway = Rolling(setting, facts), setting.assumptions, setting.runway
         wind = np.sqrt(x["headwind_mps"] ** 2 + x["crosswind_mps"] ** 2 + _CALM_MPS**2)
@@ -201,7 +214,9 @@ class VeerOff(Overrun):
         return [(1.0, lambda x: np.abs(self._usual(setting, learned.facts, x) + x["wander_m"]))]
 
     def usual_point(self, setting: Setting) -> float:
-        return round(((setting.runway.width_m or USUAL_WIDTH_M) / 2 - setting.aircraft.outer_wheel_m) / 2)
+        return round(
+            ((setting.runway.width_m or USUAL_WIDTH_M) / 2 - setting.aircraft.outer_wheel_m) / 2
+        )
 
     def derived(self, setting: Setting, learned: Learned, x: Columns) -> Columns:
         return {"touchdown_crab_deg": self._crab_deg(setting, learned.facts, x)}
@@ -210,13 +225,20 @@ class VeerOff(Overrun):
         self, setting: Setting, learned: Learned, draw: Callable[[Floats], Columns], d: int
     ) -> dict[str, Any]:
         """The median stop margin on a wet runway by both models, as a check on the point mass."""
-        x, length = draw(quasi_random_scores(d, 128, stream(0, "check"))), setting.runway.landing_distance_m
+        x, length = (
+            draw(quasi_random_scores(d, 128, stream(0, "check"))),
+            setting.runway.landing_distance_m,
+        )
         to_a_stop = {"until_mps": 1.0, "length_m": 1e5, "width_m": 1e4}
         stops = {
-            "rigid_body": self._roll(setting, learned.facts, x, WET, WET, "none", **to_a_stop).end_m,
+            "rigid_body": self._roll(
+                setting, learned.facts, x, WET, WET, "none", **to_a_stop
+            ).end_m,
             "point_mass": Rolling(setting, learned.facts).roll(x, WET, WET).stop_m,
         }
-        margins = {model: round(length - float(np.median(stop)), 1) for model, stop in stops.items()}
+        margins = {
+            model: round(length - float(np.median(stop)), 1) for model, stop in stops.items()
+        }
         return {"width_m": setting.runway.width_m or USUAL_WIDTH_M, "wet_stop_margin_m": margins}
 
     def affected(self, setting: Setting, x: Columns) -> Bools:

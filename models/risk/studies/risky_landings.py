@@ -27,7 +27,14 @@ def answer(subject: Subject, beyond: float | None) -> dict[str, Any]:
     if output is None:
         raise InputError(f"{model.incident} predicts no measurement, so no landing can be rated.")
     beyond = beyond or subject.incident.usual_point(model.setting)
-    y, names = observed[output], [name for name in model.inputs.names if name in observed and name != subject.incident.error]
+    y, names = (
+        observed[output],
+        [
+            name
+            for name in model.inputs.names
+            if name in observed and name != subject.incident.error
+        ],
+    )
     found: dict[str, Any] = {
         "output": output,
         "beyond": beyond,
@@ -95,7 +102,11 @@ def _estimate(
     subject: Subject, g: Callable[[Floats], Floats], inputs: JointModel
 ) -> dict[str, Any]:
     e = failure_probability(
-        g, inputs, seed=subject.options.seed, target_cov=0.1, max_evaluations=1_000_000 // subject.incident.thrift**2
+        g,
+        inputs,
+        seed=subject.options.seed,
+        target_cov=0.1,
+        max_evaluations=1_000_000 // subject.incident.thrift**2,
     )
     return e.stated(FLOOR)
 

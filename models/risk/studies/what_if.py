@@ -121,7 +121,14 @@ def _comparison(subject: Subject, before: GroupModel, after: GroupModel) -> Comp
         for labels, (a, b) in weights.items()
     ]
     options = subject.options
-    return compare(strata, len(before.inputs.names), options.seed, options.sampler, FLOOR, subject.incident.thrift)
+    return compare(
+        strata,
+        len(before.inputs.names),
+        options.seed,
+        options.sampler,
+        FLOOR,
+        subject.incident.thrift,
+    )
 
 
 def _compared(subject: Subject, changes: Changes, diversion: bool) -> dict[str, Any]:
@@ -152,7 +159,12 @@ def _compared(subject: Subject, changes: Changes, diversion: bool) -> dict[str, 
             notes.append("the risk per landing falls only because more flights divert")
         elif plain is not None and not falls and plain <= 1:
             notes.append("the risk per landing rises only because fewer flights divert")
-    if model.incident == "overrun" and changes.condition not in (None, 6) and ratio and (plain or ratio) < 1:
+    if (
+        model.incident == "overrun"
+        and changes.condition not in (None, 6)
+        and ratio
+        and (plain or ratio) < 1
+    ):
         notes.append("the risk falls because a crew that is told of poor braking brakes sooner")
     rules = ("go_around_beyond_m", "tailwind_limit_kt", "crosswind_limit_kt", "gust_limit_kt")
     if any(getattr(changes, rule) is not None for rule in rules):
