@@ -65,10 +65,9 @@ def _offset(landing: Landing, final: Descent) -> Floats:
     dots = landing.signal(Channel.GLIDE_SLOPE).at(final.times) / _DOT_DDM
     if not (np.isfinite(dots).all() and np.ptp(dots) > 0 and np.abs(dots[-30:]).mean() < 2):
         return np.zeros(final.times.size)
-    offset, flown = ONE_DOT * final.height_m * dots, np.cumsum(final.ground_speed_mps)
-    beams = np.column_stack([final.height_m - offset, final.height_m + offset])
-    crooked = np.polyfit(flown, beams, 1, full=True)[1]
-    return np.asarray(offset if crooked[0] <= crooked[1] else -offset)
+    beams = final.height_m[:, None] / (1 + ONE_DOT * np.outer(dots.clip(-4, 4), [1, -1]))
+    crooked = np.polyfit(np.cumsum(final.ground_speed_mps), beams, 1, full=True)[1]
+    return np.asarray(final.height_m - beams[:, np.argmin(crooked)])
 
 
 def _target(landing: Landing, final: Descent) -> Floats:
@@ -118,7 +117,8 @@ def time_margin_s(landing: Landing) -> float:
 
 def _throttle_gains(landing: Landing) -> Floats:
     """By the equation-error method: the excess thrust, against the lagged error of the speed and
-    its integral. Gusts excite the loop, so calm air tells nothing.
+    its integral. Gusts excite the loop, so calm air tells nothing. A steady offset from
+    the target would make a ramp of the integral, which the time takes up.
     """
     final = _final(landing)
     slow = _target(landing, final) - final.airspeed_mps
@@ -129,8 +129,8 @@ def _throttle_gains(landing: Landing) -> Floats:
     lagged = np.convolve(slow - slow[0], response)[: slow.size] + slow[0]
     climb = np.gradient(final.height_m, STEP_S) / final.airspeed_mps
     excess = np.gradient(final.ground_speed_mps, STEP_S) + GRAVITY * climb
-    table = np.array([excess, lagged, np.cumsum(lagged) * STEP_S, np.ones(slow.size)])
-    table = table[:, 10 : 10 + (slow.size - 10) // 4 * 4].reshape(4, -1, 4).mean(axis=2)
+    table = np.array([excess, lagged, np.cumsum(lagged) * STEP_S, final.times, slow * 0 + 1])
+    table = table[:, 10 : 10 + (slow.size - 10) // 4 * 4].reshape(5, -1, 4).mean(axis=2)
     return np.asarray(np.linalg.lstsq(table[1:].T, table[0])[0])
 
 

@@ -34,6 +34,7 @@ _WING_LEVELLING, _PITCH_HOLDING, _ELEVATOR_LIMIT = 0.5, 4.0, 0.5
 _CLOSING_PER_S, _STEEPEST_RETURN, _TRACK_GAIN = 0.15, math.radians(4), 1.5
 _LEARNING_PER_S, _MOST_CRAB = 0.25, math.radians(8)
 _TURN_PER_S, _FASTEST_TURN, _ANTICIPATED = 0.8, math.radians(8), 0.8
+_USUAL_GAIN = 3.0  # degrees of rudder for each degree of heading, with the gains above
 _PAST_THE_STOP = 1.5  # of the pedal: wanting this much, the crew has let go of brakes and reverse
 
 
@@ -42,6 +43,7 @@ class Crew(NamedTuple):
 
     crosswind: float  # from the right
     gust: float
+    pace: float  # a gentler crew is slower in every loop, and so no less stable
     pedal_gain: float  # for each rad/s by which the yaw rate is wrong
     per_lag: float
     per_mass: float
@@ -132,6 +134,7 @@ class Air(NamedTuple):
 class Wheel(NamedTuple):
     load: float
     slip: float
+    load_before: float
 
 
 @inline
@@ -172,19 +175,20 @@ def _since(k: Record, delay: float, w: Weights) -> float:
 
 
 @inline
-def _tracks(s: Body) -> tuple[float, float]:
+def _tracks(s: Body, crew: Crew) -> tuple[float, float]:
     """The one that leads back to the centre line, and how far right of the present one it is."""
     per_speed = 1.0 / max(s.vx, 8.0)
-    track = _clip(-_CLOSING_PER_S * s.y * per_speed, _STEEPEST_RETURN)
+    track = _clip(-_CLOSING_PER_S * crew.pace * s.y * per_speed, _STEEPEST_RETURN)
     return track, track - s.vy * per_speed
 
 
 @inline
 def _steering(s: Body, k: Record, crew: Crew) -> float:
     """The pedal that the loops ask for."""
-    track, lacking = _tracks(s)
-    heading = track + _TRACK_GAIN * lacking + k.crab
-    return crew.pedal_gain * (_clip(_TURN_PER_S * (heading - s.sin_yaw), _FASTEST_TURN) - s.r)
+    track, lacking = _tracks(s, crew)
+    heading = track + _TRACK_GAIN * crew.pace * lacking + k.crab
+    turn = _clip(_TURN_PER_S * crew.pace * (heading - s.sin_yaw), _FASTEST_TURN)
+    return crew.pedal_gain * (turn - s.r)
 
 
 @inline
@@ -217,10 +221,13 @@ def air_and_crew(
     elevator = _clip(_PITCH_HOLDING * (wanted_pitch - s.pitch), _ELEVATOR_LIMIT)
     yaw = v.weathercock * skew + _RUDDER_YAW * pressure * rudder
 
-    # The crew expects the steady wind to turn the nose, and not the gust.
-    expected = v.weathercock * crew.crosswind / (_RUDDER_YAW * FULL_RUDDER * max(u, 15.0))
-    pedal = _clip(_steering(s, k, crew) - _clip(_ANTICIPATED * expected, 1.0), _PAST_THE_STOP)
+    grip = max(p.friction_factor * coefficient(friction, abs(m.u)), 1.1 * ROLLING_FRICTION)
     steered = v.nosewheel * ramp((v.nosewheel_gone - s.vx) * v.nosewheel_fade)
+    # The crew expects the steady wind to turn the nose, and feels what the pedal does against it.
+    by_wheel = v.nose_power * grip * steered * ramp(k.t - _DEROTATION_S)
+    power = v.span * _RUDDER_YAW * FULL_RUDDER * pressure + by_wheel + 1e-6
+    expected = v.span * v.weathercock * half * u * crew.crosswind / power
+    pedal = _clip(_steering(s, k, crew) - _clip(_ANTICIPATED * expected, 1.0), _PAST_THE_STOP)
     rolling = ROLLING_FRICTION * max(c.gravity_normal - lift, 0.0)
     coasting = drag - thrust + c.gravity_along + rolling
     brakes = ramp(_since(k, p.brake_delay, v.brakes) * (1 / RAMP_S))
@@ -235,7 +242,7 @@ def air_and_crew(
         steered * _clip(s.pedal, 1.0),
         kept * brakes * max(p.habit - coasting, 0.0) / max(v.left_brake + v.right_brake, 1.0),
         kept * full,
-        max(p.friction_factor * coefficient(friction, abs(m.u)), 1.1 * ROLLING_FRICTION),
+        grip,
     )
 
 
@@ -296,7 +303,7 @@ def _tyre(air: Air, crew: Crew, v: Vehicle) -> tyres.Tyre:
 
 @inline
 def main_gear(
-    s: Body, m: Level, air: Air, crew: Crew, v: Vehicle, side: float, slip: float
+    s: Body, m: Level, air: Air, crew: Crew, v: Vehicle, side: float, wheel: Wheel
 ) -> tuple[Load, Wheel]:
     at = _contact(
         s, m, v.main_arm, side * v.half_track, v.height, v.main_stiffness * crew.per_mass, v
@@ -305,9 +312,9 @@ def main_gear(
     # Full braking asks for a little more than the tyre can give.
     brake = air.habit + air.full * max(1.1 * tyre.braking_peak * at.load - air.habit, 0.0)
     brake *= v.left_brake if side < 0 else v.right_brake
-    grip = tyres.grip(tyre, at.load, at.ahead, at.aside, slip, brake)
+    grip = tyres.grip(tyre, at.load, at.ahead, at.aside, wheel.slip, brake)
     backward = (grip.backward + ROLLING_FRICTION * at.load) * _clip(2.0 * at.ahead, 1.0)
-    return _load(s, at, -backward, grip.rightward), Wheel(at.load, grip.slip)
+    return _load(s, at, -backward, grip.rightward), Wheel(at.load, grip.slip, wheel.load)
 
 
 @inline
@@ -379,6 +386,12 @@ def _margins(s: Body, v: Vehicle) -> tuple[float, float]:
 
 
 @inline
+def _compressed_at(wheel: Wheel, least: float, t: float, step: float) -> float:
+    past = ramp((wheel.load - least) / max(wheel.load - wheel.load_before, 1e-9))
+    return t - step * past if wheel.load > least else NEVER
+
+
+@inline
 def _least(so_far: float, now: float, other_side: float) -> float:
     """Only the edge that is crossed first counts."""
     return min(so_far, now) if (other_side > 0) | (so_far <= 0) else so_far
@@ -399,12 +412,13 @@ def noted(
     spare = max(ramp((v.until - s.vx) * per_slowing), ramp((s.x - v.length) / (s.vx * v.step)))
     (to_left, to_right), y = _margins(s, v), s.y - spare * (s.y - old.y)
     to_left, to_right = to_left + y - s.y, to_right - y + s.y
-    learned = 0.5 * v.step * _LEARNING_PER_S * (_tracks(old)[1] + _tracks(s)[1])
+    lacking = 0.5 * (_tracks(old, crew)[1] + _tracks(s, crew)[1])
+    learned = v.step * _LEARNING_PER_S * crew.pace * crew.pace * lacking
     ended = (s.vx <= v.until) | (s.x >= v.length) | (t >= _LONGEST_S)
     return Record(
         t,
-        min(k.left_down_at, k.t if left.load > compressed else NEVER),
-        min(k.right_down_at, k.t if right.load > compressed else NEVER),
+        min(k.left_down_at, _compressed_at(left, compressed, k.t, v.step)),
+        min(k.right_down_at, _compressed_at(right, compressed, k.t, v.step)),
         min(k.spun_at, t if spun else NEVER),
         min(k.full_braking_at, alarmed, slowed if s.vx <= c.full_braking_below else NEVER),
         _least(k.left_margin, to_left, k.right_margin),
@@ -431,8 +445,10 @@ def at_touchdown(
     airspeed = max(speed + p.headwind, 20.0)
     pressure = c.half_area * p.density_per_mass * airspeed * airspeed
     lacking = max(_CARRIED * c.gravity_normal / pressure - c.lift, 0.0)
+    pace = min(math.sqrt(gain / _USUAL_GAIN), 1.0)
     crew = Crew(
-        crosswind, gust, gain / (_TURN_PER_S * FULL_RUDDER), 1.0 / max(lag, 2.5 * v.step),
+        crosswind, gust, pace, gain / (pace * _TURN_PER_S * FULL_RUDDER),
+        1.0 / max(lag, 2.5 * v.step),
         1.0 / mass, lacking / TOUCHDOWN_PITCH,
     )  # fmt: skip
     # The pedal holds the nose where it is, against the wind.

@@ -76,12 +76,8 @@ def _advance(b: Floats, c: Constants, v: Vehicle, friction: Friction) -> None:
     for i in range(LANES):
         s, m, air = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _AIR + i, Air)
         crew = read(b, _CREW + i, Crew)
-        left, left_wheel = motion.main_gear(
-            s, m, air, crew, v, -1.0, read(b, _LEFT + i, Wheel).slip
-        )
-        right, right_wheel = motion.main_gear(
-            s, m, air, crew, v, 1.0, read(b, _RIGHT + i, Wheel).slip
-        )
+        left, left_wheel = motion.main_gear(s, m, air, crew, v, -1.0, read(b, _LEFT + i, Wheel))
+        right, right_wheel = motion.main_gear(s, m, air, crew, v, 1.0, read(b, _RIGHT + i, Wheel))
         write(b, _GEAR + i, motion.added(motion.added(left, right), read(b, _GEAR + i, Load)))
         write(b, _LEFT + i, left_wheel)
         write(b, _RIGHT + i, right_wheel)
@@ -108,8 +104,8 @@ def _touch_down(b: Floats, lane: int, inputs: Floats, j: int, c: Constants, v: V
     write(b, _BODY + lane, body)
     write(b, _RATES + lane, Rates(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0))
     write(b, _RECORD + lane, record)
-    write(b, _LEFT + lane, Wheel(0.0, 1.0))
-    write(b, _RIGHT + lane, Wheel(0.0, 1.0))
+    write(b, _LEFT + lane, Wheel(0.0, 1.0, 0.0))
+    write(b, _RIGHT + lane, Wheel(0.0, 1.0, 0.0))
     write(b, _LANDING + lane, p)
     write(b, _CREW + lane, crew)
 

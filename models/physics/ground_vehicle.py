@@ -31,7 +31,7 @@ class Handling:
     fin_factor: float = 1.0  # on the moment that turns the nose into the wind
     brakes: tuple[float, float] = (1.0, 1.0)  # left and right; 0 has failed
     failed_reverser: float = 0.0  # -1 is the outermost on the left, and 1 on the right
-    step_s: float = 0.05
+    step_s: float = 0.0625
 
 
 class Weights(NamedTuple):
@@ -75,6 +75,7 @@ class Vehicle(NamedTuple):
     nosewheel: float  # at full pedal
     nosewheel_gone: float  # at this speed
     nosewheel_fade: float  # for each m/s below it
+    nose_power: float  # its moment for each radian and each unit of the braking coefficient
     wheel_mass: float
     per_side_slip: float
     per_efficiency: float
@@ -91,6 +92,9 @@ def vehicle_of(aircraft: Aircraft, handling: Handling) -> Vehicle:
     roll, pitch = (0.125 * span) ** 2, (0.57 * base) ** 2
     lost = abs(handling.failed_reverser) / max(aircraft.reversers, 1)
     fading, gone = (knots * KNOT for knots in logic.nosewheel_fades_kt)
+    per_side_slip = tyres.PEAK / math.tan(math.radians(handling.peak_side_slip_deg))
+    # The braking coefficient holds the anti-skid's losses, which cornering does not have.
+    per_efficiency = 1 / max(aircraft.anti_skid_efficiency, 0.8)
 
     def weights(trigger: Trigger) -> Weights:
         return Weights(*(float(trigger == one) for one in get_args(Trigger)))
@@ -125,10 +129,10 @@ def vehicle_of(aircraft: Aircraft, handling: Handling) -> Vehicle:
         nosewheel=math.radians(logic.nosewheel_deg),
         nosewheel_gone=gone,
         nosewheel_fade=1 / (gone - fading),
+        nose_power=1.5 * per_side_slip * per_efficiency * NOSE_SHARE * GRAVITY * base,
         wheel_mass=WHEEL_MASS * aircraft.max_landing_mass_kg / handling.step_s,
-        per_side_slip=tyres.PEAK / math.tan(math.radians(handling.peak_side_slip_deg)),
-        # The braking coefficient holds the anti-skid's losses, which cornering does not have.
-        per_efficiency=1 / max(aircraft.anti_skid_efficiency, 0.8),
+        per_side_slip=per_side_slip,
+        per_efficiency=per_efficiency,
         anti_skid_slip=logic.anti_skid_slip,
         camber=float(handling.camber),
         half_width=handling.width_m / 2,

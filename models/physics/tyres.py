@@ -42,19 +42,20 @@ def secant(squared_slip: float) -> float:
 def grip(tyre: Tyre, load: float, ahead: float, aside: float, slip: float, brake: float) -> Grip:
     """For a wheel that moves `ahead` and to the right, in m/s, with a `brake` force on its rim.
 
-    Its spin settles in milliseconds, so that step is implicit. The anti-skid releases the brake
-    as far as it takes to hold the slip at its limit.
+    Under load its spin settles in milliseconds, so a step goes no further than to the balance of
+    brake and tyre. The anti-skid releases the brake as far as it takes to hold the slip at its limit.
     """
     speed = max(abs(ahead), _SLOWEST_MPS)
     across, inertia = tyre.per_side_slip * aside / speed, tyre.spin_inertia * speed
     along = _PER_SLIP * slip
     stiffness = tyre.braking_peak * _PER_SLIP * load * secant(along * along + across * across)
-    yielding = 1.0 / (inertia + stiffness)
-    released = slip * inertia * yielding
-    slip = min(released + brake * yielding, max(released, tyre.anti_skid_slip))
-    along = _PER_SLIP * slip
+    resistance = max(inertia, stiffness)
+    yielding = 1.0 / resistance
+    released = slip - stiffness * slip * yielding
+    new = min(released + brake * yielding, max(released, tyre.anti_skid_slip))
+    along = _PER_SLIP * new
     cornering = tyre.cornering_peak * load * secant(along * along + across * across)
-    return Grip(stiffness * slip, -cornering * across, slip)
+    return Grip(stiffness * slip + (resistance - inertia) * (new - slip), -cornering * across, new)
 
 
 @inline

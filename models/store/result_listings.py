@@ -1,6 +1,8 @@
 """Results, their history, runs and alerts, as JSON objects. It imports no science."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,6 +15,7 @@ FIGURES = (
     "cov", "interval", "data_interval", "credible_interval",
 )  # fmt: skip
 _COUNTS = ("groups", "finished", "reused", "failed")
+_USUAL = ("overrun", "veer_off", "low_energy", "hard_landing", "tail_strike")
 _r = results.c
 
 
@@ -45,6 +48,11 @@ def runway_ids(db: sa.Connection, airport: str | None, runway: str | None) -> li
     return list(db.scalars(sa.select(e.id).where(*given((e.airport, airport), (e.name, runway)))))
 
 
+def _order(part: Sequence[Any]) -> tuple[str, int, str]:
+    """By operator and incident: ours in their usual order, and then the others."""
+    return part[0], (*_USUAL, part[1]).index(part[1]), part[1]
+
+
 def results_page(
     db: sa.Connection, wanted: Wanted, run_id: int | None, cursor: int | None, limit: int | None
 ) -> Page:
@@ -53,12 +61,12 @@ def results_page(
     current = sa.select(c.operator, c.incident, c.run_id)
     if run_id is not None:
         current = sa.select(_r.operator, _r.incident, _r.run_id).filter_by(run_id=run_id).distinct()
-    parts = sorted((*row, 0) for row in db.execute(current))
+    parts = sorted(((*row, 0) for row in db.execute(current)), key=_order)
     if cursor is not None:
         at = db.execute(
             sa.select(_r.operator, _r.incident, _r.run_id, _r.id).filter_by(id=cursor)
         ).first()
-        parts = [tuple(at), *(part for part in parts if part[:2] > at[:2])] if at else []
+        parts = [tuple(at), *(part for part in parts if _order(part) > _order(at))] if at else []
     query = sa.select(_r.id, _r.document, runs.c.options, runs.c.version, runs.c.window_days)
     query = query.join_from(results, runs).where(*wanted.conditions(db)).order_by(_r.id)
     found: list[Document] = []

@@ -85,7 +85,9 @@ def _scouted(g: LimitState, found: Floats, size: int, rng: np.random.Generator) 
     for step in _SCOUT_STEPS if z.size else ():
         trial = math.sqrt(1 - step**2) * z + step * rng.standard_normal(z.shape)
         z = np.where(g(trial) <= 0, trial, z)
-    return z[:, (z**2).sum(axis=0) < d + 1.5 * reach**2 + 3 * math.sqrt(2 * d)]  # the rest got stuck
+    return z[
+        :, (z**2).sum(axis=0) < d + 1.5 * reach**2 + 3 * math.sqrt(2 * d)
+    ]  # the rest got stuck
 
 
 def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Mixture | None:

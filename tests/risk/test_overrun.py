@@ -76,7 +76,7 @@ def test_below_the_floor_there_is_a_bound():
     assert (result.status, result.cov) == ("upper_bound", None)
     assert 1e-12 <= result.probability < 1e-11
     assert result.interval[0] == result.credible_interval[0] == 0
-    assert result.margin_one_in_a_million_m > 500
+    assert result.margin_one_in_a_million > 500
 
 
 def test_one_landing_borrows_and_says_so(usual):

@@ -120,7 +120,7 @@ def test_the_typical_accident_is_long_and_slippery(subject):
 
 def test_the_riskiest_landings_are_the_long_ones_and_both_opinions_agree(subject):
     d80 = subject.observed["distance_to_80kt_m"]
-    found = answer(subject, RiskyLandings(beyond_m=np.quantile(d80, 0.9)))
+    found = answer(subject, RiskyLandings(beyond=np.quantile(d80, 0.9)))
     assert found["observed_beyond"] == 15
     for opinion in ("physics", "data_only"):
         assert found[opinion]["probability"] == pytest.approx(0.1, abs=0.05)
@@ -133,5 +133,5 @@ def test_few_landings_get_a_reason_and_no_figure():
     few = subject_of(2100, landings=25)
     assert answer(few, Validate())["verdict"] == "too few landings"
     found = answer(few, RiskyLandings())
-    assert (found["ranked"], found["data_only"], found["beyond_m"]) == ([], None, 1500)
+    assert (found["ranked"], found["data_only"], found["beyond"]) == ([], None, 1500)
     assert "30 fully measured landings" in found["notes"][0]

@@ -49,6 +49,7 @@ def hook():
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory, hook):
     settings = {"target_cov": 0.3, "drop_poll_seconds": 0.3, "refresh_cron": "off"}
+    settings |= {"incidents": "overrun"}
     with contextlib.ExitStack() as leaving:
         stack = Stack(
             tmp_path_factory.mktemp("stack"), leaving, hook.url, target_probability=1e-9, **settings

@@ -18,7 +18,7 @@ class Stopmargin:
         self.home = folder / "a home"
         self.prefix = []
         self.env = {k: v for k, v in os.environ.items() if not k.startswith("STOPMARGIN_")}
-        self.set(home=self.home, **settings)
+        self.set(**{"home": self.home, "incidents": "overrun"} | settings)
 
     def set(self, **settings):
         self.env |= {f"STOPMARGIN_{key.upper()}": str(value) for key, value in settings.items()}

@@ -41,7 +41,7 @@ def test_one_seed_gives_one_result_with_any_number_of_workers(airline):
     engine = engine_for(airline.env["STOPMARGIN_DATABASE_URL"])
     with engine.connect() as db:
         kinds = set(db.scalars(sa.text("SELECT unit->>'kind' FROM jobs WHERE state = 'done'")))
-        assert kinds >= {"blocks", "sobol"}
+        assert kinds >= {"samples", "sobol", "worlds"}
         assert db.scalar(sa.text("SELECT count(*) FROM groups WHERE model IS NULL")) == 0
     engine.dispose()
 
@@ -50,11 +50,11 @@ def test_an_operator_sets_assumptions_and_a_failed_group_is_shown(airline):
     settings = airline.folder / "stopmargin.toml"
     timid = "landing_distance_margin = 1\n"
     try:
-        settings.write_text(f"[operators.default.assumptions]\n{timid}reported_code_1 = 0.85\n")
+        settings.write_text(f"[operators.default.assumptions]\n{timid}reported_code_1 = 0.75\n")
         airline("refresh")
         result = airline.json("results")[0]
-        assert result["assumptions"]["reported_code_1"]["value"] == 0.85
-        assert result["diverted_share"] > 0.8
+        assert result["assumptions"]["reported_code_1"]["value"] == 0.75
+        assert result["diverted_share"] > 0.7
 
         others = "".join(f"reported_{c} = 0\n" for c in ("wet", "code_4", "code_3", "code_2"))
         settings.write_text(f"[assumptions]\nreported_code_1 = 1\n{timid}{others}")

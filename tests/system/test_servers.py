@@ -33,6 +33,7 @@ def named(cli, word):
 
 
 def test_the_demo_from_nothing(embedded):
+    embedded.set(incidents="", target_cov=0.3)
     done = embedded("demo")
     assert embedded.processes() == []
     assert embedded.folder.stat().st_mode & 0o777 == embedded.home.stat().st_mode & 0o777 == 0o700
@@ -42,8 +43,10 @@ def test_the_demo_from_nothing(embedded):
     rows = [line.split() for line in done.stdout.splitlines()]
     for start in (["RJ85", "EGLC", "27", "42"], ["all", "EDDH", "all", "128"]):
         assert start in [row[:4] for row in rows]
-    risk = {(r["fleet"], r["airport"]): r["probability"] for r in embedded.json("results")}
-    assert len(risk) == 7
+    results = embedded.json("results")
+    assert len(results) == 5 * 7
+    assert {r["status"] for r in results} <= {"ok", "upper_bound"}
+    risk = {(r["fleet"], r["airport"]): r["probability"] for r in results[:7]}
     assert risk["A320", "EGJJ"] > 100 * risk["A320", "EDDH"]
     assert embedded.processes() == []
 

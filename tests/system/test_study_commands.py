@@ -45,7 +45,7 @@ def test_every_study_from_the_command_line_and_python(stopmargin, commands_db):
     rows = list(csv.DictReader(io.StringIO(stopmargin("explain", "--format=csv").stdout)))
     assert {row["input"] for row in rows} == set(result["inputs"])
     assert all(float(r["kuiper_interval_low"]) <= float(r["kuiper"]) for r in rows)
-    assert "a.dat" in stopmargin("risky-landings", "--beyond-m", 1000).stdout
+    assert "a.dat" in stopmargin("risky-landings", "--beyond", 1000).stdout
 
     new = stopmargin("what-if", "--airport=EGLC", "--runway=27", "--new-runway").stdout
     assert "credible interval of one at EGLC 27" in new

@@ -31,9 +31,21 @@ def test_closed_forms_are_unbiased_and_covered(name):
     assert_honest(*CLOSED_FORMS[name], seeds=100, target_cov=0.15)
 
 
-@pytest.mark.parametrize("sampler", ["conditional", "metropolis"])
-def test_the_other_samplers(sampler):
-    assert_honest(*CLOSED_FORMS["two sides"], seeds=100, target_cov=0.15, sampler=sampler)
+@pytest.mark.parametrize("sampler", ["adaptive", "conditional", "metropolis"])
+def test_subset_simulation_alone(sampler):
+    assert_honest(*CLOSED_FORMS["two sides"], 60, target_cov=0.15, method="subset", sampler=sampler)
+
+
+def test_a_region_that_the_chains_are_led_away_from_is_found():
+    def g(x):
+        return np.minimum(np.where(x[0] < 3.6, 9.0, 4 - x[0]), 5 - x[1:].sum(axis=0) / 3)
+
+    assert_honest(g, [N] * 10, N.sf(4) + N.sf(5), 60, max_evaluations=200_000)
+
+
+def test_nan_far_beyond_the_failures_costs_only_time():
+    estimate = failure_probability(lambda x: np.where(x[0] < -6, np.nan, 5 - x[0]), [N], seed=0)
+    assert estimate.probability == pytest.approx(N.sf(5), rel=0.2)
 
 
 def test_crude_monte_carlo():
@@ -74,7 +86,7 @@ def test_evaluations_are_counted():
 
 
 def test_the_beta_posterior_has_the_estimate_as_its_mean():
-    estimate = failure_probability(*CLOSED_FORMS["plane"][:2], seed=0)
+    estimate = failure_probability(*CLOSED_FORMS["plane"][:2], seed=0, method="subset")
     assert stats.beta(*estimate.beta_posterior).mean() == pytest.approx(estimate.probability, 0.03)
 
 
@@ -100,8 +112,10 @@ def test_a_plateau_is_counted():
     assert estimate.probability == pytest.approx(N.sf(3.5), rel=0.3)
 
 
-def test_a_spent_budget_is_admitted():
-    estimate = failure_probability(lambda x: 4 - x[0], [N], seed=0, max_evaluations=60_000)
+@pytest.mark.parametrize("method", ["auto", "subset"])
+def test_a_spent_budget_is_admitted(method):
+    options = {"method": method, "target_cov": 0.002, "max_evaluations": 60_000}
+    estimate = failure_probability(lambda x: 4 - x[0], [N], seed=0, **options)
     assert estimate.status == "imprecise"
 
 

@@ -24,8 +24,12 @@ def test_ishigami_even_with_a_large_offset():
 
 
 def test_slices_give_the_whole():
-    parts = [sobol.slice_sums(ishigami, 3, 512, 7, r) for r in (range(5), range(5, 32))]
-    assert np.array_equal(np.vstack(parts), sobol.slice_sums(ishigami, 3, 512, 7, range(32)))
+    parts = [
+        sobol.slice_sums(ishigami, [[0], [1], [2]], 512, 7, r) for r in (range(5), range(5, 32))
+    ]
+    assert np.array_equal(
+        np.vstack(parts), sobol.slice_sums(ishigami, [[0], [1], [2]], 512, 7, range(32))
+    )
 
 
 @pytest.mark.parametrize(

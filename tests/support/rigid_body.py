@@ -1,0 +1,39 @@
+"""Steps the rigid body's kernel and keeps its states, which the product has no use for."""
+
+from collections import namedtuple
+
+import numpy as np
+
+from stopmargin.models.jit import kernel
+from stopmargin.models.physics import ground_motion as motion
+from stopmargin.models.physics import ground_roll as lanes
+from stopmargin.models.physics.batches import table_of
+from stopmargin.models.physics.ground_vehicle import vehicle_of
+from stopmargin.models.physics.lanes import LANES
+from stopmargin.models.physics.rollout import constants
+
+Trace = namedtuple("Trace", "body left right gear vehicle")
+
+
+@kernel
+def _states(inputs, c, v, friction, steps):
+    buffer, states = np.zeros(lanes._SIZE), np.empty((steps, lanes._SIZE // LANES))
+    for lane in range(LANES):
+        lanes._touch_down(buffer, lane, inputs, 0, c, v)
+    for step in range(steps):
+        lanes._advance(buffer, c, v, friction)
+        for field in range(states.shape[1]):
+            states[step, field] = buffer[field * LANES]
+    return states
+
+
+def trace(landings, lateral, situation, handling, seconds):
+    vehicle, steps = vehicle_of(situation.aircraft, handling), round(seconds / handling.step_s)
+    table = table_of(landings, lateral)
+    states = _states(table, constants(situation), vehicle, situation.friction, steps).T
+
+    def part(kind, start):
+        return kind(*states[start // LANES :][: len(kind._fields)])
+
+    wheels = (part(motion.Wheel, start) for start in (lanes._LEFT, lanes._RIGHT))
+    return Trace(part(motion.Body, lanes._BODY), *wheels, part(motion.Load, lanes._GEAR), vehicle)
