@@ -45,7 +45,9 @@ def show_results(
         rows = [views.flat(result) for result in found[0]]
         output.write_csv(views.result_keys(rows), rows)
     elif found[0]:
-        views.results_table(*found)
+        views.results_table(
+            *found, legend=any(r["incident"] == "overrun" for r in found[0]) or len(incidents) < 2
+        )
 
 
 def _show(

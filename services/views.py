@@ -27,6 +27,10 @@ def margin_of(r: Document) -> tuple[float | None, str]:
     return r[key], key.removeprefix(_MARGIN).replace("mps", "m/s")
 
 
+def title_of(incident: str) -> str:
+    return incident.replace("_off", "-off").replace("_", " ").capitalize()
+
+
 def number(value: float | None, form: str, factor: float = 1.0) -> str:
     return "-" if value is None else format(value * factor, form)
 
@@ -49,7 +53,7 @@ def _figures(r: Document) -> list[str]:
     ]
 
 
-def results_table(*levels: Sequence[Document]) -> None:
+def results_table(*levels: Sequence[Document], legend: bool = True) -> None:
     """One table for each operator and incident; in each level the worst comes first."""
     subjects = dict.fromkeys((r["operator"], r["incident"]) for level in levels for r in level)
     for operator, incident in subjects:
@@ -66,7 +70,7 @@ def results_table(*levels: Sequence[Document]) -> None:
                 marks = sorted(notes.setdefault(note, len(notes) + 1) for note in remarks)
                 names = [r[key] or "all" for key in ("fleet", "airport", "runway")]
                 rows.append([*names, f"{r['landings']:,}", *_figures(r), ",".join(map(str, marks))])
-        write_text(f"{incident.replace('_', ' ').capitalize()} risk, operator {operator}")
+        write_text(f"{title_of(incident)} risk, operator {operator}")
         figures = (
             "Landings",
             "Probability",
@@ -86,7 +90,8 @@ def results_table(*levels: Sequence[Document]) -> None:
         for meaning in {r["margin"] for r in own if "margin" in r}:
             write_text(f"The margin is {meaning}; one landing in a million falls below it.")
         write_text("")
-    write_text(_LEGEND)
+    if legend:
+        write_text(_LEGEND)
 
 
 def flat(r: Document) -> dict[str, Any]:

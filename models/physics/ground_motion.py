@@ -35,6 +35,7 @@ _CLOSING_PER_S, _STEEPEST_RETURN, _TRACK_GAIN = 0.15, math.radians(4), 1.5
 _LEARNING_PER_S, _MOST_CRAB = 0.25, math.radians(8)
 _TURN_PER_S, _FASTEST_TURN, _ANTICIPATED = 0.8, math.radians(8), 0.8
 _USUAL_GAIN = 3.0  # degrees of rudder for each degree of heading, with the gains above
+_LOOKING_AHEAD_S, _EASY_M = 2.0, 4.0
 _PAST_THE_STOP = 1.5  # of the pedal: wanting this much, the crew has let go of brakes and reverse
 
 
@@ -44,7 +45,7 @@ class Crew(NamedTuple):
     crosswind: float  # from the right
     gust: float
     pace: float  # a gentler crew is slower in every loop, and so no less stable
-    pedal_gain: float  # for each rad/s by which the yaw rate is wrong
+    pedal_gain: float  # for each rad/s by which the yaw rate is wrong, at a pace of 1
     per_lag: float
     per_mass: float
     lift_per_pitch: float
@@ -175,20 +176,27 @@ def _since(k: Record, delay: float, w: Weights) -> float:
 
 
 @inline
+def _pace(s: Body, crew: Crew) -> float:
+    """A gentle crew steers as firmly as any, once it sees itself drifting toward the edge."""
+    urgency = ramp((abs(s.y + _LOOKING_AHEAD_S * s.vy) - _EASY_M) * (1 / _EASY_M))
+    return crew.pace + (1.0 - crew.pace) * urgency
+
+
+@inline
 def _tracks(s: Body, crew: Crew) -> tuple[float, float]:
     """The one that leads back to the centre line, and how far right of the present one it is."""
     per_speed = 1.0 / max(s.vx, 8.0)
-    track = _clip(-_CLOSING_PER_S * crew.pace * s.y * per_speed, _STEEPEST_RETURN)
+    track = _clip(-_CLOSING_PER_S * _pace(s, crew) * s.y * per_speed, _STEEPEST_RETURN)
     return track, track - s.vy * per_speed
 
 
 @inline
 def _steering(s: Body, k: Record, crew: Crew) -> float:
     """The pedal that the loops ask for."""
-    track, lacking = _tracks(s, crew)
-    heading = track + _TRACK_GAIN * crew.pace * lacking + k.crab
-    turn = _clip(_TURN_PER_S * crew.pace * (heading - s.sin_yaw), _FASTEST_TURN)
-    return crew.pedal_gain * (turn - s.r)
+    (track, lacking), pace = _tracks(s, crew), _pace(s, crew)
+    heading = track + _TRACK_GAIN * pace * lacking + k.crab
+    turn = _clip(_TURN_PER_S * pace * (heading - s.sin_yaw), _FASTEST_TURN)
+    return crew.pedal_gain * pace * (turn - s.r)
 
 
 @inline
@@ -413,7 +421,7 @@ def noted(
     (to_left, to_right), y = _margins(s, v), s.y - spare * (s.y - old.y)
     to_left, to_right = to_left + y - s.y, to_right - y + s.y
     lacking = 0.5 * (_tracks(old, crew)[1] + _tracks(s, crew)[1])
-    learned = v.step * _LEARNING_PER_S * crew.pace * crew.pace * lacking
+    learned = v.step * _LEARNING_PER_S * _pace(s, crew) ** 2 * lacking
     ended = (s.vx <= v.until) | (s.x >= v.length) | (t >= _LONGEST_S)
     return Record(
         t,
@@ -447,7 +455,7 @@ def at_touchdown(
     lacking = max(_CARRIED * c.gravity_normal / pressure - c.lift, 0.0)
     pace = min(math.sqrt(gain / _USUAL_GAIN), 1.0)
     crew = Crew(
-        crosswind, gust, pace, gain / (pace * _TURN_PER_S * FULL_RUDDER),
+        crosswind, gust, pace, gain / (pace * pace * _TURN_PER_S * FULL_RUDDER),
         1.0 / max(lag, 2.5 * v.step),
         1.0 / mass, lacking / TOUCHDOWN_PITCH,
     )  # fmt: skip

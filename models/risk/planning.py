@@ -21,7 +21,7 @@ from stopmargin.models.risk.work import (
 from stopmargin.models.uq import importance, sobol, strata, subset
 from stopmargin.models.uq.mixtures import Mixture
 
-_MOST_EVALUATIONS = 30_000_000  # a group, over its thrift squared; then its result is "imprecise"
+_MOST_EVALUATIONS = 10_000_000  # a group, over its thrift squared; then its result is "imprecise"
 _EVALUATIONS_A_UNIT = 80_000  # about 0.3 s, against 3 ms in the queue
 _TUNING = 8  # batches that fitting a mixture costs
 _WORLDS_A_UNIT = 64
@@ -33,7 +33,7 @@ class Term:
 
     weight: float
     pilot: strata.Pilot | None
-    tuned: bool = False
+    block_size: int
     mixture: Mixture | None = None
     draws: list[importance.Draws] = field(default_factory=list)
     own: list[subset.Block] = field(default_factory=list)
@@ -57,7 +57,7 @@ class Term:
 
     @property
     def can_be_tuned(self) -> bool:
-        return bool(self.pilot and self.pilot.failures and not self.tuned)
+        return bool(self.pilot and self.pilot.failures and not self.mixture)
 
     @property
     def step(self) -> tuple[float, float]:
@@ -67,15 +67,18 @@ class Term:
         if self.can_be_tuned:
             return _TUNING * BATCH_SIZE, 0.1
         levels = len(self.pilot.ladder) + 1 if self.pilot else 1
-        return levels * BLOCK_SIZE, sum(block.size for block in self.blocks) / BLOCK_SIZE or 1.0
+        return levels * self.block_size, sum(b.size for b in self.blocks) / self.block_size or 1.0
 
 
 def terms_of(model: GroupModel, outcomes: Sequence[Outcome]) -> list[Term]:
     pilots = next(outcome.survey for outcome in outcomes if outcome.survey).pilots
-    terms = [Term(s.weight, p) for s, p in zip(model.scenarios.terms, pilots, strict=True)]
+    terms = [
+        Term(s.weight, p, BLOCK_SIZE // thrift_of(model))
+        for s, p in zip(model.scenarios.terms, pilots, strict=True)
+    ]
     for outcome in outcomes:
         for i, mixture in outcome.mixtures:
-            terms[i].tuned, terms[i].mixture = True, mixture
+            terms[i].mixture = mixture
         for i, draws in outcome.draws:
             terms[i].draws.append(draws)
         for i, block in outcome.blocks:

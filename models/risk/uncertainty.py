@@ -34,18 +34,21 @@ def uncertainty_of(
     parts = np.split(score(worlds), np.cumsum(list(counts.values()))[:-1])
     scores, centre = dict(zip(counts, parts, strict=True)), score(estimate)
     variances = {
-        source: float(scores[source].var(ddof=1))
+        source: float(_upward(scores[source]).var(ddof=1))
         for source in (LANDINGS, TAILS, AIRCRAFT)
         if source in counts
     }
     assumed = {name: float(scores[name].var()) for name in counts if name not in (ALL, *variances)}
     ends = score(sampling) - centre
     t = special.stdtrit(counts[TAILS] - 1, 0.975)
-    below, above = np.hypot(t * np.sqrt(variances[LANDINGS] + variances[TAILS]), ends)
+    downward = scores[LANDINGS].var(ddof=1) + scores[TAILS].var(ddof=1)
+    below, above = np.hypot(t * np.sqrt([downward, variances[LANDINGS] + variances[TAILS]]), ends)
     # The estimate allows for what the landings leave open, so most worlds lie below it.
     usual = min(scores[LANDINGS].mean(), centre)
     data = _around(sampling, usual - below, centre + above)
-    credible = _around(data, *normal_interval(scores[ALL]))
+    credible = _around(
+        data, normal_interval(scores[ALL])[0], normal_interval(_upward(scores[ALL]))[1]
+    )
     variances |= {"assumptions": sum(assumed.values()), "sampling": float(ends[1] / _Z) ** 2}
     if not (total := sum(variances.values())):
         return Uncertainty(data, credible, None, None)
@@ -54,6 +57,13 @@ def uncertainty_of(
         return {name: round(of[name] / total, 3) for name in sorted(of, key=lambda n: -of[n])}
 
     return Uncertainty(data, credible, shares(variances), shares(assumed))
+
+
+def _upward(scores: Floats) -> Floats:
+    """A world whose tail ends short of the incident lies arbitrarily far below the others, which
+    says nothing of how high the risk may be. So none counts as lower than the highest is high.
+    """
+    return np.maximum(scores, 2 * np.median(scores) - scores.max())
 
 
 def _around(inner: Interval, *scores: ArrayLike) -> Interval:

@@ -18,6 +18,7 @@ from stopmargin.models.uq.streams import stream
 FLOOR = 1e-12  # below it, the model's omissions outweigh its answer
 ONE_IN_A_MILLION = 1e-6
 BLOCK_SIZE, BATCH_SIZE = 5000, 1000  # of subset simulation, and of importance sampling
+_PROBATION = 4  # more batches for a mixture that passed no trial, so that its faults show
 _NEGLIGIBLE = 3e-3  # of the total: a scenario is followed no further than to this
 
 
@@ -60,7 +61,7 @@ class Outcome:
     """Mixtures, draws and blocks each come with their scenario."""
 
     survey: strata.Survey | None = None
-    mixtures: tuple[tuple[int, Mixture | None], ...] = ()
+    mixtures: tuple[tuple[int, Mixture], ...] = ()
     draws: tuple[tuple[int, importance.Draws], ...] = ()
     blocks: tuple[tuple[int, subset.Block], ...] = ()
     sobol_sums: tuple[tuple[float, ...], ...] = ()
@@ -112,18 +113,21 @@ def perform(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcom
 def _samples(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcome:
     mixtures, draws, blocks, d = [], [], [], len(model.inputs.names)
     for order in unit.orders:
-        i, mixture = order.scenario, order.mixture
+        i, mixture, count = order.scenario, order.mixture, order.count
         g = model.limit_state(model.scenarios.terms[i].labels)
         rng = stream(options.seed, key, i, order.number, bool(mixture or order.failures))
         if order.failures:
             size = BATCH_SIZE // min(thrift_of(model), 2)
-            mixture = importance.tuned(g, np.transpose(order.failures), size, rng)
+            mixture, passed = importance.tuned(g, np.transpose(order.failures), size, rng)
             mixtures.append((i, mixture))
+            count += _PROBATION * (not passed)
         elif not mixture:
-            climb = subset.levels(g, d, BLOCK_SIZE, order.ladder, rng, options.sampler)
+            climb = subset.levels(
+                g, d, BLOCK_SIZE // thrift_of(model), order.ladder, rng, options.sampler
+            )
             blocks.append((i, subset.last(climb).block))
         if mixture:
-            size = order.count * BATCH_SIZE
+            size = count * BATCH_SIZE
             draws.append(
                 (i, importance.Draws.of(importance.failures(g, mixture, size, rng)[1], size))
             )

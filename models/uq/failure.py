@@ -121,11 +121,9 @@ def _by_importance(task: _Task) -> Estimate | None:
     if not (pilot.ladder and pilot.is_last) or task.spent >= task.max_evaluations:
         return None
     try:
-        mixture, wanted = (
-            importance.tuned(task.g, found, max(_TRIAL_SIZE, 40 * task.d), rng),
-            _FIRST_DRAWS,
-        )
-        while mixture:
+        mixture, passed = importance.tuned(task.g, found, max(_TRIAL_SIZE, 40 * task.d), rng)
+        wanted = _FIRST_DRAWS
+        while passed:
             for start in range(0, wanted, _LARGEST_BATCH):
                 z, weights = importance.failures(
                     task.g, mixture, size := min(wanted - start, _LARGEST_BATCH), rng

@@ -42,8 +42,8 @@ def failures(
     g: LimitState, mixture: Mixture, size: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Among so many draws, and their weights."""
-    noise = rng.standard_normal((len(mixture.centres[0]), size))
-    z = mixture.points(noise, (np.arange(size) + rng.random()) / size)
+    noise = rng.standard_normal((len(mixture.parts[0].axes[0]), size))
+    z = mixture.points(noise, rng.random())
     z = z[:, g(z) <= 0]
     return z, mixture.weights(z)
 
@@ -69,9 +69,9 @@ def holds(batches: Sequence[Draws], pilot: Block) -> bool:
         return False
     effective = 1 / (1 + estimate.evaluations * estimate.variance / estimate.probability**2)
     error = math.sqrt(30 * len(pilot.counts) / pilot.size)  # of the pilot's logarithm, generously
-    return effective > _LEAST_KEPT and pilot.probability < estimate.probability * math.exp(
-        3 * error
-    )
+    return (
+        effective > _LEAST_KEPT or estimate.evaluations < 30 / _LEAST_KEPT
+    ) and pilot.probability < estimate.probability * math.exp(3 * error)
 
 
 def _scouted(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Floats:
@@ -90,10 +90,11 @@ def _scouted(g: LimitState, found: Floats, size: int, rng: np.random.Generator) 
     ]  # the rest got stuck
 
 
-def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Mixture | None:
-    """From a pilot's failures, by the cross-entropy method. None if no trial of `size` is sound.
-
-    A mixture has to pass on draws that it was not fitted to.
+def tuned(
+    g: LimitState, found: Floats, size: int, rng: np.random.Generator
+) -> tuple[Mixture, bool]:
+    """From a pilot's failures, by the cross-entropy method. And whether it has passed a trial, on
+    `size` draws that it was not fitted to.
     """
     scouted = _scouted(g, found, size // 2, rng)
     first = np.hstack([found, scouted])
@@ -101,18 +102,18 @@ def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> 
     worth = found.shape[1] / max(4, len(found) / 3) + scouted.shape[1]
     mixture = fit_mixture(first, np.append(shares[0], 0.5 * shares[1]), worth, rng)
     points, masses = [found], [shares[0] * found.shape[1] / max(10, len(found) / 2)]
-    for trial in range(_TRIALS):
+    for trial in range(_TRIALS + len(found) // 25):
         guarded = mixture.guarded(_GUARD if trial else _FIRST_GUARD)
         z, weights = failures(g, guarded, size, rng)
         if not weights.any():
-            return None
+            break
         tried = Draws.of(weights, size)
         if (
             trial
             and is_steady([tried])
             and tried.total**2 > _LEAST_EFFECTIVE * size * tried.squares
         ):
-            return guarded
+            return guarded, True
         # A rare draw with a huge weight must shape the next mixture, and not be all of it.
         weights = np.minimum(weights, weights.sum() / 8) / weights.sum()
         weights /= weights.sum()
@@ -120,4 +121,4 @@ def tuned(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> 
         masses.append(weights / (weights @ weights))
         every = np.concatenate(masses)
         mixture = fit_mixture(np.hstack(points), every, float(every.sum()), rng)
-    return None
+    return mixture.guarded(_FIRST_GUARD), False

@@ -1,95 +1,90 @@
 """Mixtures of normal laws in standard normal space, for importance sampling.
 
-A part has one spread along the direction of its centre and another across it. That costs one
-projection a point, and can be fitted from few points in many dimensions.
+A part has spreads of its own along a few axes, and one spread across them. The first axis points
+at its centre. That costs a few projections a point, and can be fitted from few points in many
+dimensions.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from stopmargin.models.plain import Floats
 
-_NARROWEST_ALONG, _NARROWEST_ACROSS = 0.72, 0.8  # below √½, the weights have no variance
-_MOST_PARTS, _TURNS = 8, 4
+# A fitted spread is widened, since too narrow a part costs far more than too wide a one.
+_WIDENED, _NARROWEST, _NARROWEST_ACROSS = 1.25, 0.45, 0.8
+_MOST_PARTS, _MOST_AXES, _TURNS = 8, 5, 3
 _MOST_POINTS = 600
 
 
 @dataclass(frozen=True)
-class Mixture:
-    shares: tuple[float, ...]
-    centres: tuple[tuple[float, ...], ...]
-    along: tuple[float, ...]
-    across: tuple[float, ...]
-
-    @classmethod
-    def of(cls, shares: Floats, centres: Floats, along: Floats, across: Floats) -> "Mixture":
-        rows = tuple(map(tuple, centres.tolist()))
-        return cls(
-            tuple((shares / shares.sum()).tolist()),
-            rows,
-            tuple(along.tolist()),
-            tuple(across.tolist()),
-        )
+class Part:
+    share: float
+    radius: float
+    axes: tuple[tuple[float, ...], ...]  # orthonormal
+    spreads: tuple[float, ...]
+    across: float
 
     @cached_property
-    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
-        shares, centres, along, across = map(
-            np.array, (self.shares, self.centres, self.along, self.across)
-        )
-        return shares, centres, along, across
+    def _axes(self) -> Floats:
+        return np.array(self.axes)
 
-    def points(self, noise: Floats, pick: Floats) -> Floats:
-        """`pick` ascends between 0 and 1, and deals the columns of `noise` out to the parts."""
-        shares, centres, along, across = self._arrays
-        radii, directions = _polar(centres)
-        z = np.empty(noise.shape)
-        ends = [0, *np.searchsorted(pick, np.cumsum(shares)[:-1]), pick.size]
-        for k, direction in enumerate(directions):
-            part = noise[:, ends[k] : ends[k + 1]]
-            forward = radii[k] + (along[k] - across[k]) * (direction @ part)
-            z[:, ends[k] : ends[k + 1]] = across[k] * part + direction[:, None] * forward
-        return z
+    @property
+    def centre(self) -> Floats:
+        return np.asarray(self.radius * self._axes[0])
+
+    def points(self, noise: Floats) -> Floats:
+        along = (np.array(self.spreads)[:, None] - self.across) * (self._axes @ noise)
+        along[0] += self.radius
+        return self.across * noise + self._axes.T @ along
+
+    def log_ratio(self, z: Floats, squares: Floats) -> Floats:
+        """Of its weighted density over the standard normal one."""
+        t, spreads = self._axes @ z, np.array(self.spreads)
+        aside = (squares - np.einsum("ij,ij->j", t, t)) / self.across**2
+        t[0] -= self.radius
+        volume = np.log(spreads).sum() + (len(z) - len(t)) * math.log(self.across)
+        return np.asarray(
+            0.5 * (squares - aside - spreads**-2 @ (t * t)) + math.log(self.share) - volume
+        )
+
+
+@dataclass(frozen=True)
+class Mixture:
+    parts: tuple[Part, ...]
+
+    def points(self, noise: Floats, offset: float) -> Floats:
+        """The columns of `noise` are dealt out by the shares, from an `offset` between 0 and 1."""
+        ends = np.cumsum([part.share for part in self.parts[:-1]]) * noise.shape[1] + offset
+        dealt = zip(self.parts, np.split(noise, ends.astype(int), axis=1), strict=True)
+        return np.hstack([part.points(own) for part, own in dealt])
 
     def weights(self, z: Floats) -> Floats:
         """The standard normal density over the mixture's."""
-        logs = _log_ratios(*self._arrays, z, np.einsum("ij,ij->j", z, z))
+        squares = np.einsum("ij,ij->j", z, z)
+        logs = np.array([part.log_ratio(z, squares) for part in self.parts])
         top = logs.max(axis=0)
         return np.asarray(np.exp(-top) / np.exp(logs - top).sum(axis=0))
 
     def guarded(self, share: float) -> "Mixture":
         """That share goes to wider copies of the parts, and to one that reaches all directions."""
-        shares, centres, along, across = self._arrays
-        d, reach = centres.shape[1], float(shares @ (centres**2).sum(axis=1))
-        everywhere = math.sqrt(1 + reach / d)
-        return Mixture.of(
-            np.concatenate([(1 - share) * shares, 0.7 * share * shares, [0.3 * share]]),
-            np.vstack([centres, 0.9 * centres, np.zeros(d)]),
-            np.concatenate([along, np.maximum(along, 1.2), [everywhere]]),
-            np.concatenate([across, across * (1 + 0.9 / math.sqrt(d)), [everywhere]]),
+        d, reach = len(self.parts[0].axes[0]), sum(p.share * p.radius**2 for p in self.parts)
+        everywhere, wider = math.sqrt(1 + reach / d), 1 + 0.9 / math.sqrt(d)
+        copies = (
+            Part(
+                0.75 * share * p.share,
+                0.92 * p.radius,
+                p.axes,
+                tuple(max(1.2 * spread, 1.1) for spread in p.spreads),
+                wider * p.across,
+            )
+            for p in self.parts
         )
-
-
-def _polar(centres: Floats) -> tuple[Floats, Floats]:
-    radii = np.sqrt((centres**2).sum(axis=1))
-    directions = centres / np.maximum(radii, 1e-12)[:, None]
-    directions[radii < 1e-12] = np.eye(1, centres.shape[1])
-    return radii, directions
-
-
-def _log_ratios(
-    shares: Floats, centres: Floats, along: Floats, across: Floats, z: Floats, squares: Floats
-) -> Floats:
-    """Of each part's weighted density over the standard normal one, shape (parts, n)."""
-    radii, directions = _polar(centres)
-    t = directions @ z
-    constant = np.log(shares) - np.log(along) - (len(z) - 1) * np.log(across)
-    aside = (squares - t * t) / across[:, None] ** 2
-    return np.asarray(
-        constant[:, None] + 0.5 * (squares - aside - ((t - radii[:, None]) / along[:, None]) ** 2)
-    )
+        last = Part(0.25 * share, 0.0, self.parts[0].axes[:1], (everywhere,), everywhere)
+        own = (replace(p, share=(1 - share) * p.share) for p in self.parts)
+        return Mixture((*own, *copies, last))
 
 
 def fit_mixture(z: Floats, weights: Floats, worth: float, rng: np.random.Generator) -> Mixture:
@@ -102,52 +97,67 @@ def fit_mixture(z: Floats, weights: Floats, worth: float, rng: np.random.Generat
         chosen, counts = np.unique(np.searchsorted(np.cumsum(weights), cuts), return_counts=True)
         z, weights = z[:, chosen.clip(0, weights.size - 1)], counts.astype(np.float64)
     weights, squares, d = weights / weights.sum(), (z * z).sum(axis=0), len(z)
+    worth = min(worth, 1 / (weights @ weights))
 
-    def improved(members: Floats) -> tuple[tuple[Floats, ...], Floats, float]:
+    def parts_of(members: Floats, shaped: bool) -> list[Part]:
+        # In many dimensions, a few points are always far from the rest.
+        shares = members @ weights
+        kept = members[shares >= min(max((d - 8) / 3 / worth, 1e-4), shares.max())]
+        return [_part(z, squares, member * weights, worth, shaped) for member in kept]
+
+    def improved(members: Floats) -> tuple[Floats, Floats, float]:
         for _ in range(_TURNS if len(members) > 1 else 1):
-            parts = _parts(z, squares, members * weights, worth)
-            logs = _log_ratios(*parts, z, squares)
-            top = logs.max(axis=0)
-            members = np.exp(logs - top)
-            total = members.sum(axis=0)
-            members /= total
-        fit = top + np.log(total)
-        return parts, members, float(weights @ fit) - len(members) * (d + 2) / worth
+            parts = parts_of(members, shaped=False)
+            logs = np.array([part.log_ratio(z, squares) for part in parts])
+            members = np.exp(logs - (top := logs.max(axis=0)))
+            members /= (total := members.sum(axis=0))
+        score = float(weights @ (top + np.log(total))) - len(parts) * (d + 2) / worth
+        return members, np.array([part.centre for part in parts]), score
 
-    best, members, score = improved(np.ones((1, weights.size)))
+    members, centres, score = improved(np.ones((1, weights.size)))
     failures = 0
     while len(members) < _MOST_PARTS and failures < 2:
-        split = (_halved, _budded)[failures](z, members, weights, best[1])
-        parts, more, gain = improved(split)
+        more, moved, gain = improved((_halved, _budded)[failures](z, members, weights, centres))
         if gain > score + 0.02 and len(more) > len(members):
-            best, members, score, failures = parts, more, gain, 0
+            members, centres, score, failures = more, moved, gain, 0
         else:
             failures += 1
-    return Mixture.of(best[0] ** 0.8, *best[1:])  # a small part's share is the least sure
+    parts = parts_of(members, shaped=True)
+    total = sum(part.share**0.8 for part in parts)  # a small part's share is the least sure
+    return Mixture(tuple(replace(part, share=part.share**0.8 / total) for part in parts))
 
 
-def _parts(
-    z: Floats, squares: Floats, masses: Floats, worth: float
-) -> tuple[Floats, Floats, Floats, Floats]:
-    shares = masses.sum(axis=1)  # in many dimensions, a few points are always far from the rest
-    masses = masses[shares >= min(max((len(z) - 8) / 3 / worth, 1e-4), shares.max())]
-    shares = masses.sum(axis=1)
-    masses = masses / shares[:, None]
-    centres = masses @ z.T
-    # A coordinate within its noise is more likely nothing, and noise in many of them is costly.
-    noise = 1 / np.maximum(worth * shares, 2)[:, None]
-    if len(z) > 4:
-        faint = centres**2 < 9 * noise
-        scatter = (faint * centres**2).sum(axis=1) / np.maximum(faint.sum(axis=1), 1)
-        signal = np.maximum(scatter[:, None] - noise, 0)
-        centres = np.where(faint, centres * np.maximum(signal / (signal + noise), 0.1), centres)
-    directions = _polar(centres)[1]
-    t = directions @ z
-    radii = (masses * t).sum(axis=1)
-    centres = radii[:, None] * directions
-    along = np.sqrt((masses * (t - radii[:, None]) ** 2).sum(axis=1))
-    across = np.sqrt(np.maximum((masses * (squares - t * t)).sum(axis=1), 0) / max(len(z) - 1, 1))
-    return shares, centres, along.clip(_NARROWEST_ALONG), across.clip(_NARROWEST_ACROSS)
+def _part(z: Floats, squares: Floats, masses: Floats, worth: float, shaped: bool) -> Part:
+    """With `shaped`, it has an axis for each direction whose spread stands out from the noise."""
+    d, share = len(z), float(masses.sum())
+    masses, noise = masses / share, 1 / max(worth * share, 2)
+    centre = z @ masses
+    if d > 4:  # a coordinate within its noise is more likely nothing
+        faint = centre**2 < 9 * noise
+        signal = max(float(faint @ centre**2) / max(faint.sum(), 1) - noise, 0)
+        centre[faint] *= max(signal / (signal + noise), 0.1)
+    length = math.sqrt(centre @ centre)
+    axes = centre[None] / length if length > 1e-9 else np.eye(1, d)
+    t = axes[0] @ z
+    radius = float(masses @ t)
+    spreads, rest = (
+        [_WIDENED * math.sqrt(masses @ (t - radius) ** 2)],
+        float(masses @ (squares - t * t)),
+    )
+    if shaped and d > 2:
+        aside = z - axes.T * t
+        usual = rest / (d - 1)
+        variances, directions = np.linalg.eigh((aside * masses) @ aside.T + usual * axes.T @ axes)
+        edge = math.sqrt(d * noise)  # after Marchenko and Pastur
+        excess = np.maximum(np.sqrt(np.abs(variances) / max(usual, 1e-12)), 1e-9)
+        excess = np.maximum(excess / (1.1 + edge), (0.8 - edge) / excess)
+        odd = [k for k in np.argsort(-excess)[: min(_MOST_AXES - 1, d - 2)] if excess[k] > 1]
+        axes, rest = np.vstack([axes, directions.T[odd]]), rest - float(variances[odd].sum())
+        spreads += [math.sqrt(abs(v)) * (_WIDENED if v < 1 else 1) for v in variances[odd]]
+    across = max(math.sqrt(max(rest, 0) / max(d - len(axes), 1)), _NARROWEST_ACROSS)
+    narrowest = _NARROWEST + min(math.sqrt(d * noise), 1) / 2  # the less sure, the wider
+    rows = tuple(map(tuple, axes.tolist()))
+    return Part(share, radius, rows, tuple(max(spread, narrowest) for spread in spreads), across)
 
 
 def _halved(z: Floats, members: Floats, weights: Floats, centres: Floats) -> Floats:
