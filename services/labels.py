@@ -20,7 +20,7 @@ _LABELS = {
     "crab_excess_deg": ("crab beyond the wind's, deg", 1, ".1f"),
     "crosswind_mps": ("crosswind from the right, kt", _KT, ".0f"),
     "side_gust": ("side gust, standard deviations", 1, ".1f"),
-    "steering_gain": ("rudder for a degree of heading, deg", 1, ".1f"),
+    "steering_gain": ("steering gain, deg of rudder a deg", 1, ".1f"),
     "wander_m": ("wander beyond the model, m", 1, ".1f"),
     "max_lateral_m": ("greatest deviation, m", 1, ".1f"),
     "mean_shear_mps": ("mean headwind lost on the way down, kt", _KT, ".0f"),
@@ -34,6 +34,8 @@ _LABELS = {
     "flare_sink_mps": ("sink before the flare, ft/min", _FPM, ",.0f"),
     "touchdown_sink_mps": ("sink at touchdown, ft/min", _FPM, ",.0f"),
     "crew_sink_mps": ("crew's own sink, ft/min", _FPM, ",.0f"),
+    "touchdown_ground_speed_mps": ("ground speed at touchdown, kt", _KT, ".0f"),
+    "touchdown_load_factor_g": ("load at touchdown, g", 1, ".2f"),
     "crew_pitch_deg": ("crew's own pitch, deg", 1, ".1f"),
 }
 _UNITS = {"s": "s", "m": "m", "deg": "deg", "kg": "kg", "mps": "m/s"}

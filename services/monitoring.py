@@ -6,11 +6,12 @@ import sqlalchemy as sa
 
 from stopmargin.models.flight.events import SEVERITIES, Event, Thresholds, events_of
 from stopmargin.models.store import listings
-from stopmargin.models.store.paging import Document
+from stopmargin.models.store.paging import Document, Page
 from stopmargin.services.settings import Settings
 
 _WHERE = ("file", "operator", "fleet", "airport", "runway", "time", "touchdown_s")
 EVENT_KEYS = [*_WHERE, *(field.name for field in fields(Event))]
+_AT_ONCE, _MOST_SEARCHED = 200, 2000  # landings
 
 
 class Monitor:
@@ -35,3 +36,20 @@ class Monitor:
             for event in events_of(landing | unknown, thresholds)
             if event.severity in self._wanted
         ]
+
+    def page(
+        self, flown: listings.Flown, event: str | None, cursor: int | None, limit: int
+    ) -> Page:
+        """It ends with a whole landing, and may be short or empty before the last one."""
+        found: list[Document] = []
+        for _ in range(_MOST_SEARCHED // _AT_ONCE):
+            page = listings.landings_page(self._db, flown, cursor, _AT_ONCE)
+            for landing in page.items:
+                own = [e for e in self.events(landing) if event in (None, e["event"])]
+                if found and len(found) + len(own) > limit:
+                    return Page(found, cursor)
+                found += [{"landing": landing["id"], "month": landing["month"], **e} for e in own]
+                cursor = listings.cursor_after(landing)
+            if (cursor := page.next) is None:
+                break
+        return Page(found, cursor)

@@ -34,17 +34,22 @@ def as_text(cell: str) -> str:
     )
 
 
+def joined(value: Any) -> Any:
+    """An object or a list as the text of one cell."""
+    if isinstance(value, Mapping):
+        value = [f"{key}: {item}" for key, item in value.items()]
+    if isinstance(value, list):
+        return "; ".join(json.dumps(v) if isinstance(v, Mapping) else str(v) for v in value)
+    return value
+
+
 def write_csv(names: Sequence[str], documents: Iterable[Document]) -> None:
     sys.stdout.writelines(csv_lines(names, documents))
 
 
 def csv_lines(names: Sequence[str], documents: Iterable[Document]) -> Iterator[str]:
     def cell(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            value = [f"{key}: {item}" for key, item in value.items()]
-        if isinstance(value, list):
-            value = "; ".join(json.dumps(v) if isinstance(v, Mapping) else str(v) for v in value)
-        if isinstance(value, bool):
+        if isinstance(value := joined(value), bool):
             return str(value).lower()
         return as_text(value) if isinstance(value, str) else value
 

@@ -35,9 +35,7 @@ def show_results(
     ]
     if not found[0]:
         for incident in incidents:
-            from stopmargin.models.risk.incidents import incident_named
-
-            incident_named(incident)
+            require_incident(db, incident)
         console.say("There are no results. `stopmargin assess` or `stopmargin refresh` makes them.")
     if form == "json":
         output.write_json(found[0])
@@ -152,6 +150,13 @@ def show_runways(db: sa.Connection, airport: str, form: str) -> None:
     if not (found := listings.runway_ends_at(db, airport.upper())):
         raise InputError(f"no runway of {airport!r} is known. Give an ICAO code, such as EDDH.")
     _show(found, form, None, views.runways_table)
+
+
+def require_incident(db: sa.Connection, incident: str | None) -> None:
+    if incident not in (None, *(name for _, name in result_listings.current(db))):
+        from stopmargin.models.risk.incidents import incident_named
+
+        incident_named(str(incident))
 
 
 def require_fleet(db: sa.Connection, operator: str | None, fleet: str | None) -> None:

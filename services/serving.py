@@ -94,15 +94,20 @@ def serve(host: str | None, port: int | None, processes: int | None) -> None:
     settings = _settings("serve", listen_host=host, listen_port=port, workers=processes)
     if not (settings.workers or (settings.database_url and settings.broker_url)):
         raise InputError("with embedded servers, nobody else can do the work. Allow a worker.")
+    keep_serving(settings, None)
+
+
+def keep_serving(settings: Settings, logs: Home | None) -> None:
+    """Until it is stopped. Without a home for their logs, the services write to standard error."""
     try:
         while True:
-            _serve_while_the_database_runs(settings)
+            _serve_while_the_database_runs(settings, logs)
             _log.error("PostgreSQL ended, and everything is started again")
     except (KeyboardInterrupt, SystemExit):
         _log.info("stopped")
 
 
-def _serve_while_the_database_runs(settings: Settings) -> None:
+def _serve_while_the_database_runs(settings: Settings, logs: Home | None) -> None:
     home, kept = Home(settings.home), list[_Kept]()
     with ExitStack() as stack:
         session = stack.enter_context(open_session(settings))
@@ -122,7 +127,8 @@ def _serve_while_the_database_runs(settings: Settings) -> None:
         for name, options in services.items():
             if settings.workers or name != "worker":
                 command = [sys.executable, "-P", "-m", "stopmargin.services", name, *options]
-                start = partial(Child, f"the {name}", command, None, env=os.environ | urls)
+                log = logs.log(name) if logs else None
+                start = partial(Child, f"the {name}", command, log, env=os.environ | urls)
                 kept.append(one := _Kept(start, start()))
                 stack.callback(_stop, one)
         while settings.database_url or postgres.is_running(home):

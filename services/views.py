@@ -205,7 +205,7 @@ _SHOWN = {"_mps": ("kt", 1 / KNOT, ".0f"), "_m": ("m", 1, ",.0f"), "_s": ("s", 1
           "_share": ("% of the runway", 100, ".0f")}  # fmt: skip
 
 
-def _reading(event: Document) -> str:
+def event_reading(event: Document) -> str:
     name = event["measurement"]
     if event["threshold"] is None:
         return f"{name.replace('_', ' ')}: no"
@@ -224,7 +224,7 @@ def events_table(events: Iterable[Document]) -> None:
             number(e["touchdown_s"], ",.0f"),
             e["event"].replace("_", " "),
             e["severity"],
-            _reading(e),
+            event_reading(e),
         ]
         for e in events
     )

@@ -1,5 +1,6 @@
 """Runs a Celery worker with a pool of processes."""
 
+import atexit
 import gc
 import importlib
 import logging
@@ -59,6 +60,8 @@ def serve(
     """Until SIGTERM, which lets the jobs in hand finish."""
     for library in ("OMP", "OPENBLAS", "MKL"):  # read on import; threads would only compete
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    gc.set_threshold(50_000)  # else much of the start goes on sweeping the libraries
+    atexit.register(gc.freeze)
     os.environ["C_FORCE_ROOT"] = "1"  # Celery's worry is pickle, which is not accepted
     warnings.simplefilter("ignore", SecurityWarning)
     warnings.filterwarnings("ignore", r"\s*In Celery 5.1 we introduced")  # jobs in hand may finish

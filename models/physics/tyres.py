@@ -43,7 +43,7 @@ def grip(tyre: Tyre, load: float, ahead: float, aside: float, slip: float, brake
     """For a wheel that moves `ahead` and to the right, in m/s, with a `brake` force on its rim.
 
     Under load its spin settles in milliseconds, so a step goes no further than to the balance of
-    brake and tyre. The anti-skid releases the brake as far as it takes to hold the slip at its limit.
+    brake and tyre. The anti-skid releases the brake to hold the slip at its limit.
     """
     speed = max(abs(ahead), _SLOWEST_MPS)
     across, inertia = tyre.per_side_slip * aside / speed, tyre.spin_inertia * speed

@@ -2,11 +2,11 @@
 
 import contextlib
 import hashlib
-import inspect
 from functools import cache
+from importlib import metadata, util
 from pathlib import Path
 
-from stopmargin.models.risk.incidents import OWN, all_incidents
+INCIDENT_ENTRY_POINTS = "stopmargin.incidents"
 
 
 @cache
@@ -23,7 +23,8 @@ def code_digest() -> str:
     ):
         for path in sorted(models.glob(pattern)):
             digest.update(path.read_bytes())
-    for incident in list(all_incidents().values())[len(OWN) :]:
-        with contextlib.suppress(OSError, TypeError):
-            digest.update(Path(inspect.getfile(type(incident))).read_bytes())
+    for entry in sorted(metadata.entry_points(group=INCIDENT_ENTRY_POINTS), key=lambda e: e.name):
+        with contextlib.suppress(Exception):  # all_incidents() tells of one that cannot be loaded
+            if (spec := util.find_spec(entry.module)) and spec.origin:
+                digest.update(Path(spec.origin).read_bytes())
     return digest.hexdigest()

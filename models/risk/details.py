@@ -57,6 +57,7 @@ def group_details(model: GroupModel, outcomes: Sequence[Outcome]) -> dict[str, A
             }
             for i, name in enumerate(names)
         },
+        "typical_accident": [vars(row) for outcome in outcomes for row in outcome.accident],
         "scenarios": scenarios,
         "assumptions": model.setting.assumptions.among(incident.assumptions),
     }

@@ -63,6 +63,7 @@ class GroupModel:
     calibration: Calibration | None  # its shifts are those of the inputs that have evidence
     notes: tuple[str, ...]
     checked: backtest.Backtest | None = None
+    observed: Distribution | None = None  # of that output
     findings: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -104,6 +105,13 @@ class GroupModel:
 
 def columns_at(inputs: JointModel, z: Floats) -> Columns:
     return dict(zip(inputs.names, inputs.from_scores(z), strict=True))
+
+
+def drivers_at(model: GroupModel, values: Floats) -> dict[str, Floats]:
+    """First one for each of its factors, and then what follows from the inputs."""
+    x = dict(zip(model.inputs.names, values, strict=True))
+    every = {**x, **incident_named(model.incident).derived(model.setting, model.learned, x)}
+    return {name: every[name] for name in (*model.factors, *(n for n in every if n not in x))}
 
 
 def fit_group(incident: Incident, fleet: FleetData, end: int) -> GroupModel:
@@ -165,7 +173,7 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
 
     z = quasi_random_scores(len(inputs.names), 2**15 // incident.thrift**2, rng)
     learned = incident.learn(own, samples, setting, whole.facts, columns_at(inputs, z[:, : 2**12]))
-    learned, calibration, predicted = replace(learned, wind=wind), None, None
+    learned, calibration, predicted, seen = replace(learned, wind=wind), None, None, np.empty(0)
     if incident.output:
         output = _output(incident, setting, learned, inputs.names)
         seen = observed[incident.output][np.isfinite(observed[incident.output])]
@@ -192,6 +200,9 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
             *learned.notes,
             *map(note_on, filter(None, [climate])),
         ),
+        observed=Distribution.of(seen, np.full(seen.size, 1 / (seen.size + 1)))
+        if seen.size
+        else None,
     )
 
 

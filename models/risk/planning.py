@@ -57,7 +57,7 @@ class Term:
 
     @property
     def can_be_tuned(self) -> bool:
-        return bool(self.pilot and self.pilot.failures and not self.mixture)
+        return bool(self.pilot and self.pilot.ladder and self.pilot.failures and not self.mixture)
 
     @property
     def step(self) -> tuple[float, float]:

@@ -63,7 +63,7 @@ def _upward(scores: Floats) -> Floats:
     """A world whose tail ends short of the incident lies arbitrarily far below the others, which
     says nothing of how high the risk may be. So none counts as lower than the highest is high.
     """
-    return np.maximum(scores, 2 * np.median(scores) - scores.max())
+    return np.asarray(np.maximum(scores, 2 * np.median(scores) - scores.max()))
 
 
 def _around(inner: Interval, *scores: ArrayLike) -> Interval:

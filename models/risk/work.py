@@ -8,6 +8,7 @@ import numpy as np
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk import worlds
+from stopmargin.models.risk.accident import Contrast, typical_accident
 from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.uq import importance, sobol, strata, subset
@@ -61,6 +62,7 @@ class Outcome:
     """Mixtures, draws and blocks each come with their scenario."""
 
     survey: strata.Survey | None = None
+    accident: tuple[Contrast, ...] = ()
     mixtures: tuple[tuple[int, Mixture], ...] = ()
     draws: tuple[tuple[int, importance.Draws], ...] = ()
     blocks: tuple[tuple[int, subset.Block], ...] = ()
@@ -98,7 +100,8 @@ def survey(model: GroupModel, key: str, options: Options, tail: float | None) ->
 def perform(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcome:
     """`key` names the group, so that groups get independent streams."""
     if unit.kind == "survey":
-        return Outcome(survey(model, key, options, ONE_IN_A_MILLION / 10))
+        found = survey(model, key, options, ONE_IN_A_MILLION / 10)
+        return Outcome(found, typical_accident(model, found))
     if unit.kind == "samples":
         return _samples(unit, model, key, options)
     numbers = range(unit.start, unit.stop)

@@ -18,6 +18,7 @@ from stopmargin.models.physics import identification
 from stopmargin.models.plain import Floats
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.incident import AllDiverted
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.uq.cross_entropy import rough_probability
 from stopmargin.models.uq.joint import Warp
@@ -165,7 +166,10 @@ def ratios(
     fitted = world(model, seed, "", 0)
     usual, found = chances(fitted), []
     for source, number in every[numbers.start : numbers.stop]:
-        other = world(model, seed, source, number)
+        try:
+            other = world(model, seed, source, number)
+        except AllDiverted:  # where no one lands, there is no other risk per landing
+            other = fitted
         same = source in incident.weighing or (other.setting, other.inputs) == (
             fitted.setting,
             fitted.inputs,

@@ -169,11 +169,14 @@ def update(db: sa.Connection, fleet_id: int, landing_id: int, landing: MeasuredL
 
 def of_file(db: sa.Connection, file_id: int) -> Iterator[StoredLanding]:
     ids = sa.select(landings.c.id).filter_by(file_id=file_id).order_by(landings.c.touchdown_s)
-    for landing_id in db.scalars(ids).all():
-        row = db.execute(landings.select().filter_by(id=landing_id)).one()
-        runway = ends_by_id(db, [row.runway_end_id]).get(row.runway_end_id)
-        touchdown = Touchdown(row.touchdown_s, row.cue, row.touchdown_sd_s)
-        yield StoredLanding(row.id, touchdown, runway, _unpack(row.series))
+    return (by_id(db, landing_id) for landing_id in db.scalars(ids).all())
+
+
+def by_id(db: sa.Connection, landing_id: int) -> StoredLanding:
+    row = db.execute(landings.select().filter_by(id=landing_id)).one()
+    runway = ends_by_id(db, [row.runway_end_id]).get(row.runway_end_id)
+    touchdown = Touchdown(row.touchdown_s, row.cue, row.touchdown_sd_s)
+    return StoredLanding(row.id, touchdown, runway, _unpack(row.series))
 
 
 def _pack(series: Recording) -> bytes:

@@ -256,7 +256,7 @@ def landings_page(db: sa.Connection, flown: Flown, cursor: int | None, limit: in
     items = [
         {
             "id": one.id,
-            "month": f"{one.month // 100:04}-{one.month % 100:02}" if one.month else None,
+            "month": _month(one.month),
         }
         | by_id[one.id]
         for one in found[:limit]
@@ -264,6 +264,16 @@ def landings_page(db: sa.Connection, flown: Flown, cursor: int | None, limit: in
     ]
     last = found[limit - 1] if len(found) > limit else None
     return Page(items, last.month * _IDS + last.id if last else None)
+
+
+def _month(number: int) -> str | None:
+    return f"{number // 100:04}-{number % 100:02}" if number else None
+
+
+def landing(db: sa.Connection, landing_id: int, operator: str | None) -> Document | None:
+    query = _landings().add_columns(landings.c.id, landings.c.month)
+    row = db.execute(query.where(landings.c.id == landing_id, *selection(operator, None))).first()
+    return _landing(row._mapping) | {"month": _month(row.month)} if row else None
 
 
 def cursor_after(landing: Document) -> int:

@@ -53,15 +53,26 @@ def _order(part: Sequence[Any]) -> tuple[str, int, str]:
     return part[0], (*_USUAL, part[1]).index(part[1]), part[1]
 
 
+def current(db: sa.Connection) -> list[tuple[str, str]]:
+    """Each operator and incident that has results."""
+    rows = db.execute(sa.select(current_runs.c.operator, current_runs.c.incident))
+    return sorted(((row.operator, row.incident) for row in rows), key=_order)
+
+
+def current_run(db: sa.Connection, operator: str, incident: str) -> Document | None:
+    query = sa.select(current_runs.c.run_id).filter_by(operator=operator, incident=incident)
+    return None if (run_id := db.scalar(query)) is None else run(db, run_id, operator)
+
+
 def results_page(
     db: sa.Connection, wanted: Wanted, run_id: int | None, cursor: int | None, limit: int | None
 ) -> Page:
     """The current results, or a run's. Paging stays in its run when a newer one completes."""
     c = current_runs.c
-    current = sa.select(c.operator, c.incident, c.run_id)
+    sets = sa.select(c.operator, c.incident, c.run_id)
     if run_id is not None:
-        current = sa.select(_r.operator, _r.incident, _r.run_id).filter_by(run_id=run_id).distinct()
-    parts = sorted(((*row, 0) for row in db.execute(current)), key=_order)
+        sets = sa.select(_r.operator, _r.incident, _r.run_id).filter_by(run_id=run_id).distinct()
+    parts = sorted(((*row, 0) for row in db.execute(sets)), key=_order)
     if cursor is not None:
         at = db.execute(
             sa.select(_r.operator, _r.incident, _r.run_id, _r.id).filter_by(id=cursor)

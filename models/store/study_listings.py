@@ -1,11 +1,15 @@
 """Studies and their answers, as JSON objects. It imports no science."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import sqlalchemy as sa
 
 from stopmargin.models.store.database import among
 from stopmargin.models.store.paging import Document, Page, given, newest_first
-from stopmargin.models.store.tables import files, jobs, landings, studies
+from stopmargin.models.store.tables import current_runs, files, jobs, landings, studies
 
+_PLACE = ("fleet", "airport", "runway")
 _LEAST_AFFECTED = 0.01  # every rule costs something, however few landings it touches
 
 
@@ -50,6 +54,23 @@ def study(db: sa.Connection, study_id: int, operator: str | None = None) -> Docu
         for row in (db.execute(rows) if one["state"] == "complete" else ())
     ]
     return one | {"items": _ranked(items) if one["question"]["kind"] == "advise" else items}
+
+
+def latest(db: sa.Connection, kind: str, about: Mapping[str, Any]) -> Document | None:
+    """Of those on the current results that cover that place, with its answers alone."""
+    s, c = studies.c, current_runs.c
+    run = sa.select(c.run_id).filter_by(operator=about["operator"], incident=about["incident"])
+    asked = {key: s.question[key].as_string() for key in ("kind", "incident", *_PLACE)}
+    query = sa.select(s.id).where(
+        s.run_id == run.scalar_subquery(), s.operator == about["operator"]
+    )
+    query = query.where(asked["kind"] == kind, asked["incident"] == about["incident"])
+    query = query.where(*(asked[key].is_(None) | (asked[key] == about[key]) for key in _PLACE))
+    study_id = db.scalar(query.order_by(s.id.desc()).limit(1))
+    if not (found := study_id and study(db, study_id)):
+        return None
+    here = [one for one in found["items"] if all(about[k] in (None, one[k]) for k in _PLACE)]
+    return found | {"items": here} if here or not found["items"] else None
 
 
 def _ranked(items: list[Document]) -> list[Document]:

@@ -285,6 +285,14 @@ tokens = _table(
     sa.UniqueConstraint("sha256"),
 )
 
+sessions = _table(
+    "sessions",
+    _required("sha256", Text),
+    Column("token_id", sa.BigInteger, sa.ForeignKey("tokens.id"), nullable=False),
+    _required("ends_at", Moment),
+    sa.UniqueConstraint("sha256"),
+)
+
 identified_reads = _table(
     "identified_reads",
     _reference("token_id", "tokens"),

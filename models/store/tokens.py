@@ -24,26 +24,26 @@ class Bearer:
         return ROLES.index(self.role) >= ROLES.index(role)
 
 
-def _hashed(token: str) -> str:
+def hashed(token: str) -> str:
     """256 random bits need neither salt nor a slow hash."""
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
 def create(db: sa.Connection, role: str, operator: str | None, name: str | None) -> tuple[int, str]:
     token = PREFIX + secrets.token_hex(32)
-    new = tokens.insert().values(sha256=_hashed(token), role=role, operator=operator, name=name)
+    new = tokens.insert().values(sha256=hashed(token), role=role, operator=operator, name=name)
     return db.execute(new.returning(tokens.c.id)).scalar_one(), token
 
 
 def bearer_of(db: sa.Connection, token: str) -> Bearer | None:
     query = sa.select(tokens.c.id, tokens.c.role, tokens.c.operator)
-    row = db.execute(query.filter_by(sha256=_hashed(token), revoked_at=None)).first()
+    row = db.execute(query.filter_by(sha256=hashed(token), revoked_at=None)).first()
     return Bearer(*row) if row else None
 
 
 def revoke(db: sa.Connection, which: int | str) -> bool:
     """By its id, or by the token itself. False if there is no such token."""
-    this = tokens.c.id == which if isinstance(which, int) else tokens.c.sha256 == _hashed(which)
+    this = tokens.c.id == which if isinstance(which, int) else tokens.c.sha256 == hashed(which)
     when = sa.func.coalesce(tokens.c.revoked_at, sa.func.now())
     return bool(db.execute(tokens.update().where(this).values(revoked_at=when)).rowcount)
 

@@ -38,7 +38,7 @@ class Part:
     def points(self, noise: Floats) -> Floats:
         along = (np.array(self.spreads)[:, None] - self.across) * (self._axes @ noise)
         along[0] += self.radius
-        return self.across * noise + self._axes.T @ along
+        return np.asarray(self.across * noise + self._axes.T @ along)
 
     def log_ratio(self, z: Floats, squares: Floats) -> Floats:
         """Of its weighted density over the standard normal one."""

@@ -21,7 +21,7 @@ class Pilot:
     block: Block
     ladder: tuple[Rung, ...]
     centre: tuple[float, ...]  # the mean score of its samples nearest to failure
-    failures: tuple[tuple[float, ...], ...] = ()  # some, where it matters and they are rare
+    failures: tuple[tuple[float, ...], ...] = ()  # some, where it matters
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def survey(
             ].mean(axis=1)
             pilots[i] = Pilot(block, level.ladder, tuple(centre.tolist()))
             settled[i], parts[i] = level.is_last, weights[i] * block.probability
-            if level.ladder and block.counts[-1] >= 5:
+            if block.counts[-1] >= 5:
                 found[i] = level.scores[:, level.values <= 0][:, -_FAILURES_KEPT:]
         if output and -unresolved > tail:
             if seen[i]:  # this level stands in for the last one's samples within its bound

@@ -1,4 +1,4 @@
-"""Every error is a problem document of RFC 9457."""
+"""Every error of the API is a problem document of RFC 9457."""
 
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -8,9 +8,11 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
+from starlette.types import Scope
 
 from stopmargin.models.errors import InputError
+from stopmargin.services.dashboard.rendering import page
 
 _MEDIA_TYPE = "application/problem+json"
 
@@ -34,16 +36,29 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return JSONResponse(body.model_dump(), status, headers, _MEDIA_TYPE)
 
 
+def is_page(scope: Scope) -> bool:
+    return scope["method"] == "GET" and not scope["path"].startswith("/api/")
+
+
+def refusal(
+    request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """Whoever asked for a page gets one."""
+    if is_page(request.scope):
+        return page(request, "error.html", status, heading=HTTPStatus(status).phrase, detail=detail)
+    return problem(status, detail, headers)
+
+
 def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
-    async def refused(_: Request, error: HTTPException) -> JSONResponse:
-        return problem(error.status_code, error.detail, error.headers)
+    def refused(request: Request, error: HTTPException) -> Response:
+        return refusal(request, error.status_code, error.detail, error.headers)
 
     @app.exception_handler(InputError)
-    async def unusable(_: Request, error: InputError) -> JSONResponse:
-        return problem(422, str(error))
+    def unusable(request: Request, error: InputError) -> Response:
+        return refusal(request, 422, str(error))
 
     @app.exception_handler(RequestValidationError)
-    async def malformed(_: Request, error: RequestValidationError) -> JSONResponse:
+    def malformed(request: Request, error: RequestValidationError) -> Response:
         faults = (f"{'.'.join(map(str, f['loc']))[:80]}: {f['msg']}" for f in error.errors()[:5])
-        return problem(422, f"{'; '.join(faults)}. See /api/v1/openapi.json.")
+        return refusal(request, 422, f"{'; '.join(faults)}. See /api/v1/openapi.json.")

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 
 from stopmargin.models.flight.events import EVENTS
 from stopmargin.models.store import listings
-from stopmargin.models.store.paging import Document, Page
+from stopmargin.models.store.paging import Page
 from stopmargin.services.api import filters, shapes
 from stopmargin.services.api.access import Viewer
 from stopmargin.services.api.answers import listing, listing_of
@@ -15,7 +15,6 @@ from stopmargin.services.api.privacy import shown
 from stopmargin.services.monitoring import EVENT_KEYS, Monitor
 
 router = APIRouter(tags=["flights"])
-_AT_ONCE, _MOST_SEARCHED = 200, 2000  # landings
 
 
 @router.get("/landings", **listing_of(shapes.Landing))
@@ -44,18 +43,7 @@ def events(caller: Viewer, asked: Annotated[filters.Events, Query()]) -> Respons
     identified = caller.identifies(asked.identified, flown.operator)
 
     def pager(db: sa.Connection, cursor: int | None, limit: int) -> Page:
-        monitor, found = Monitor(db, caller.settings, asked.severity), list[Document]()
-        for _ in range(_MOST_SEARCHED // _AT_ONCE):
-            page = listings.landings_page(db, flown, cursor, _AT_ONCE)
-            for landing in page.items:
-                own = [e for e in monitor.events(landing) if asked.event in (None, e["event"])]
-                if found and len(found) + len(own) > limit:
-                    return Page(found, cursor)
-                found += [{"landing": landing["id"], "month": landing["month"], **e} for e in own]
-                cursor = listings.cursor_after(landing)
-            if (cursor := page.next) is None:
-                break
-        return Page(found, cursor)
+        return Monitor(db, caller.settings, asked.severity).page(flown, asked.event, cursor, limit)
 
     keys = ["landing", "month", *EVENT_KEYS]
     return listing(caller, asked, "events", lambda *at: shown(pager(*at), identified), keys)

@@ -1,4 +1,4 @@
-"""Puts the API together, and serves it."""
+"""Puts the API and the pages together, and serves them."""
 
 import logging
 import socket
@@ -20,6 +20,7 @@ from stopmargin.services.api import (
     system_routes,
 )
 from stopmargin.services.api.gate import ROOT, Gate
+from stopmargin.services.dashboard import flight_pages, risk_pages, sign_in
 from stopmargin.services.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -54,6 +55,8 @@ def create_app(settings: Settings, database_url: str) -> FastAPI:
         system_routes,
     ):
         app.include_router(routes.router, prefix=ROOT)
+    for pages in (sign_in, risk_pages, flight_pages):
+        app.include_router(pages.router)
     return app
 
 
@@ -84,5 +87,10 @@ def run(settings: Settings, database_url: str, listener: socket.socket) -> None:
     )
     host, port = listener.getsockname()[:2]
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}{ROOT}"
-    _log.info("the API is at %s", url, extra={"fields": {"url": url}})
+    _log.info(
+        "the dashboard is at %s, and the API at %s",
+        url.removesuffix(ROOT),
+        url,
+        extra={"fields": {"url": url}},
+    )
     uvicorn.Server(config).run([listener])

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that --help answers at once."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -41,6 +43,9 @@ def _options(
 
 
 def main() -> None:
+    # Libraries bring a great many objects that never die, and sweeping them is a third of a start.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for library in ("OMP", "OPENBLAS"):  # threads would only compete with the workers
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

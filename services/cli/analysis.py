@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -35,7 +35,7 @@ app.add_typer(weather_app, name="weather")
 
 @app.command()
 def demo(seed: Seed = None, workers: Workers = None, form: Format = Form.TABLE) -> None:
-    """Assess a simulated airline, from its recorder files to the table."""
+    """Assess a simulated airline, and on a terminal end by offering the dashboard."""
     from stopmargin.services.demo.run import run_demo
 
     raise typer.Exit(run_demo(seed, workers, form))
@@ -103,6 +103,43 @@ def results(
 
     with queries.database() as db:
         queries.show_results(db, by, [incident] if incident else [], operator, form)
+
+
+@app.command()
+def report(
+    output: Annotated[Path, typer.Option(help="The HTML file to write.", readable=False)],
+    operator: OnlyOperator = None,
+    incident: Annotated[str | None, typer.Option(help="Only this incident.")] = None,
+    fleet: OnlyFleet = None,
+    airport: Annotated[str | None, typer.Option(help="Only this airport.")] = None,
+    details: Annotated[int, typer.Option(min=0, help="So many of the worst runways in full.")] = 1,
+) -> None:
+    """Write the findings as one file, to read or to print."""
+    from stopmargin.services.export import write_report
+
+    write_report(output, operator, incident, fleet, airport, details)
+
+
+@app.command()
+def export(
+    output: Annotated[Path, typer.Option(help="Ends in .csv, .parquet or .xlsx.", readable=False)],
+    what: Annotated[
+        Literal["results", "history", "landings", "events", "flights"], typer.Argument()
+    ] = "results",
+    by: Level = Level.RUNWAY,
+    incident: Annotated[str | None, typer.Option(help="Only this incident's results.")] = None,
+    operator: OnlyOperator = None,
+    fleet: OnlyFleet = None,
+    form: Annotated[
+        Literal["csv", "parquet", "xlsx"] | None,
+        typer.Option("--format", help="Whatever its name."),
+    ] = None,
+) -> None:
+    """Write results or landings to a file, with one figure to a cell."""
+    from stopmargin.models.store.result_listings import Wanted
+    from stopmargin.services.export import export
+
+    export(what, output, form, Wanted(by, incident, operator, fleet))
 
 
 @app.command()

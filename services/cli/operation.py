@@ -26,13 +26,13 @@ fleets_app = typer.Typer(help="Fleets.", no_args_is_help=True)
 app.add_typer(fleets_app, name="fleets")
 runs_app = typer.Typer(help="Refreshes.", no_args_is_help=True)
 app.add_typer(runs_app, name="runs")
-token_app = typer.Typer(help="Tokens for the HTTP API.", no_args_is_help=True)
+token_app = typer.Typer(help="Tokens for the dashboard and the HTTP API.", no_args_is_help=True)
 app.add_typer(token_app, name="token")
 
 
 @app.command()
 def serve(host: Host = None, port: Port = None, workers: Workers = None) -> None:
-    """Run the API, the scheduler and the workers on this machine, until stopped."""
+    """Run the dashboard, the API, the scheduler and the workers here, until stopped."""
     from stopmargin.services import serving
 
     serving.serve(host, port, workers)
@@ -40,7 +40,7 @@ def serve(host: Host = None, port: Port = None, workers: Workers = None) -> None
 
 @app.command()
 def api(host: Host = None, port: Port = None) -> None:
-    """Run the HTTP API alone."""
+    """Run the dashboard and the HTTP API alone."""
     from stopmargin.services import serving
 
     serving.api(host, port)

@@ -1,5 +1,6 @@
 """Takes the simulated airline's files along the same path as anyone's."""
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,7 @@ from stopmargin.models.store.fleets import AircraftType, Fleet
 from stopmargin.services import console
 from stopmargin.services.commands import assess_batch
 from stopmargin.services.demo import airline
+from stopmargin.services.demo.offer import offer_dashboard
 from stopmargin.services.demo.recorder import LAYOUT_FILE
 from stopmargin.services.ingest import Declaration
 from stopmargin.services.session import open_session
@@ -33,5 +35,9 @@ def _batch(db: sa.Connection) -> Iterator[tuple[Fleet, Source]]:
 
 def run_demo(seed: int | None, workers: int | None, form: str) -> int:
     console.say("The airline and its flights are simulated. Only the runways are real.")
-    with open_session(load_settings()) as session:
-        return assess_batch(session, _batch(session.db), airline.OPERATOR, seed, workers, form)
+    settings = load_settings()
+    with open_session(settings) as session:
+        status = assess_batch(session, _batch(session.db), airline.OPERATOR, seed, workers, form)
+    if form == "table" and sys.stdout.isatty() and sys.stdin.isatty():
+        offer_dashboard(settings)
+    return status

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stopmargin.models.errors import InputError
+from stopmargin.models.recorder.layout import SYNC_717
 from support import flights
 from support.frames import CONTAINERS, blank, decode, layout, pack
 
@@ -164,25 +165,23 @@ def recordings(draw):
 @settings(max_examples=250)
 @given(recordings(), st.sampled_from(CONTAINERS), st.integers(0, 999), st.data())
 def test_only_the_damaged_seconds_are_lost(tmp_path, recording, container, lead_in, data):
-    """Damage that touches no sync word cannot be seen, so each kind here does."""
+    """Damage that touches no sync word, or forges one, cannot be seen: none here is such."""
     text, words, truth = recording
     rate, stream, damaged, doubtful = words.shape[1], words.ravel(), set(), set()
-    rng = np.random.default_rng(lead_in)
+    rng, noise = np.random.default_rng(lead_in), np.setdiff1d(np.arange(1, 4096), SYNC_717)
     for second in (46, 22):  # the later first, so that positions hold
         kind = data.draw(st.sampled_from(["none", "overwrite", "sync", "delete", "insert", "pad"]))
         at = second * rate + data.draw(st.integers(1, rate - 8))
         if kind == "overwrite":
             end = at + data.draw(st.integers(rate, 9 * rate))
-            stream = np.concatenate([stream[:at], rng.integers(4096, size=end - at), stream[end:]])
+            stream = np.concatenate([stream[:at], rng.choice(noise, end - at), stream[end:]])
             damaged |= set(range(second, (end - 1) // rate + 1))
         elif kind == "delete":
             end = at + data.draw(st.integers(1, 2 * rate).filter(lambda n: n % rate))
             stream = np.delete(stream, np.s_[at:end])
             damaged |= set(range(second, (end - 1) // rate + 1))
         elif kind == "insert":
-            stream = np.insert(
-                stream, at, rng.integers(1, 4096, size=data.draw(st.integers(8, rate - 1)))
-            )
+            stream = np.insert(stream, at, rng.choice(noise, data.draw(st.integers(8, rate - 1))))
             damaged.add(second)
         elif kind == "sync":
             stream = np.where(np.arange(stream.size) == second * rate, 0x123, stream)

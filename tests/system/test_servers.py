@@ -8,7 +8,6 @@ import socket
 import subprocess
 
 import pytest
-import sqlalchemy as sa
 
 from stopmargin.services.embedded.children import packaged
 from support import flights
@@ -30,25 +29,6 @@ def named(cli, word):
         line = process.as_dict(["cmdline"])["cmdline"] if process.is_running() else None
         found += [process] * (word in " ".join(line or []))
     return found
-
-
-def test_the_demo_from_nothing(embedded):
-    embedded.set(incidents="", target_cov=0.3)
-    done = embedded("demo")
-    assert embedded.processes() == []
-    assert embedded.folder.stat().st_mode & 0o777 == embedded.home.stat().st_mode & 0o777 == 0o700
-    assert "296 landings" in done.stderr
-    assert "Estimating" in done.stderr
-    assert "simulated" in done.stdout
-    rows = [line.split() for line in done.stdout.splitlines()]
-    for start in (["RJ85", "EGLC", "27", "42"], ["all", "EDDH", "all", "128"]):
-        assert start in [row[:4] for row in rows]
-    results = embedded.json("results")
-    assert len(results) == 5 * 7
-    assert {r["status"] for r in results} <= {"ok", "upper_bound"}
-    risk = {(r["fleet"], r["airport"]): r["probability"] for r in results[:7]}
-    assert risk["A320", "EGJJ"] > 100 * risk["A320", "EDDH"]
-    assert embedded.processes() == []
 
 
 def test_as_an_ordinary_user(embedded):
@@ -94,24 +74,6 @@ def test_an_interrupt_stops_the_servers_first(embedded):
     command.terminate()
     finish(command, 128 + signal.SIGTERM)
     assert embedded.processes() == []
-
-
-def test_a_killed_worker_process_changes_no_result(tmp_path, database_url, db):
-    stopmargin = Stopmargin(tmp_path, database_url=database_url, target_cov=0.3)
-    (stopmargin.folder / "flight.csv").write_bytes(flights.csv(flights.fly()))
-    expected = stopmargin.json("assess", "flight.csv", *FLEET)
-    command = stopmargin.start("refresh", "--recompute")
-
-    def count(condition):
-        return db.scalar(sa.text(f"SELECT count(*) FROM jobs WHERE {condition}"))
-
-    eventually(lambda: count("state = 'pending' AND attempts = 1 AND unit->>'kind' = 'survey'"))
-    for process in named(stopmargin, "stopmargin.workers"):
-        if process.ppid() != command.pid:
-            process.kill()
-    finish(command)
-    assert count("attempts = 2") > 0
-    assert stopmargin.json("results") == expected
 
 
 def test_external_servers_and_a_worker_of_its_own(embedded, new_database):

@@ -7,6 +7,7 @@ from functools import cache
 from importlib import metadata
 
 from stopmargin.models.errors import InputError
+from stopmargin.models.risk.code import INCIDENT_ENTRY_POINTS
 from stopmargin.models.risk.incident import Incident
 from stopmargin.models.risk.incidents.low_energy import LowEnergy
 from stopmargin.models.risk.incidents.overrun import Overrun
@@ -14,14 +15,15 @@ from stopmargin.models.risk.incidents.runway_contact import HardLanding, TailStr
 from stopmargin.models.risk.incidents.veer_off import VeerOff
 
 OWN = (Overrun(), VeerOff(), LowEnergy(), HardLanding(), TailStrike())
-_GROUP = "stopmargin.incidents"
 
 
 @cache
 def all_incidents() -> dict[str, Incident]:
     """One that cannot be loaded is left out, and costs the others nothing."""
     found: dict[str, Incident] = {incident.name: incident for incident in OWN}
-    for entry in sorted(metadata.entry_points(group=_GROUP), key=lambda entry: entry.name):
+    for entry in sorted(
+        metadata.entry_points(group=INCIDENT_ENTRY_POINTS), key=lambda entry: entry.name
+    ):
         try:
             incident = entry.load()()
             if not (isinstance(incident, Incident) and incident.measurements):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stopmargin.models.plain import Floats
-from stopmargin.models.risk.fitting import GroupModel
+from stopmargin.models.risk.fitting import GroupModel, drivers_at
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.studies.subject import Subject
 from stopmargin.models.risk.work import FLOOR, Options, survey
@@ -28,13 +28,8 @@ def answer(subject: Subject) -> dict[str, Any]:
     def g(x: Floats) -> Floats:
         return incident.margin(model.setting, model.learned, dict(zip(names, x, strict=True)))
 
-    def drivers(values: Floats) -> dict[str, Floats]:
-        x = dict(zip(names, values, strict=True))
-        every = {**x, **incident.derived(model.setting, model.learned, x)}
-        return {n: every[n] for n in (*factors, *(n for n in every if n not in x))}
-
     def table(values: Floats) -> Floats:
-        return np.array(list(drivers(values).values()))
+        return np.array(list(drivers_at(model, values).values()))
 
     values = model.inputs.from_scores(stream(seed, "drivers").standard_normal((len(names), rows)))
     x, alone = table(values), model.limit_state(None, model.inputs.from_scores_independently)
@@ -52,7 +47,7 @@ def answer(subject: Subject) -> dict[str, Any]:
         "reliability": by_level[-1][1] if by_level else None,
     }
     inputs = []
-    for i, name in enumerate(drivers(values[:, :1])):
+    for i, name in enumerate(drivers_at(model, values[:, :1])):
         row: dict[str, Any] = {"input": name}
         row |= _spread("ordinary", x[i]) | _spread("accident", accidents[i])
         for measure, indices in measures.items():

@@ -1,0 +1,1 @@
+"""The web pages, and the report that is made of the same parts."""

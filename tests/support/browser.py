@@ -1,0 +1,38 @@
+"""Chromium, on one site. It notes every console error and every request that goes elsewhere."""
+
+import contextlib
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=90_000)
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
+_QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+
+
+@contextlib.contextmanager
+def chromium():
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no chromium is on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=_QUIET)
+        yield browser
+        browser.close()
+
+
+@contextlib.contextmanager
+def visit(browser, site, width=1280, refusals=0):
+    """Each request that the server refuses is an error in the console."""
+    context = browser.new_context(base_url=site, viewport={"width": width, "height": 900})
+    page, errors, foreign = context.new_page(), [], []
+    page.on("console", lambda note: errors.append(note.text) if note.type == "error" else None)
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("dialog", lambda dialog: (errors.append("a script ran"), dialog.dismiss()))
+    own = (site, "data:", "file:")
+    page.on("request", lambda sent: None if sent.url.startswith(own) else foreign.append(sent.url))
+    yield page
+    context.close()
+    assert [error for error in errors if "status of 4" not in error] == foreign == []
+    assert len(errors) == refusals
