@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import compiler, compiler_machinery, ir, untyped_passes
 from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,3 +57,34 @@ def loop(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a scalar formula into the loops that use it."""
     return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+
+
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _NarrowConstants(compiler_machinery.FunctionPass):  # type: ignore[misc]
+    _name = "narrow_constants"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for step in block.find_insts(ir.Assign):
+                if isinstance(step.value, ir.Const | ir.Global) and type(step.value.value) is float:
+                    step.value = ir.Global("constant", np.float32(step.value.value), step.loc)
+        return True
+
+
+class _Narrowing(compiler.CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_NarrowConstants, untyped_passes.IRProcessing)
+        passes.finalize()
+        return [passes]
+
+
+def narrow(function: F) -> F:
+    """As `inline`, with its float constants in single precision, so that float32 arguments are
+    not widened. An integer would widen them: write 1.0 for 1.
+    """
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(F, numba.njit(**options, pipeline_class=_Narrowing)(function))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopmargin.models.jit import inline
+from stopmargin.models.jit import narrow
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.plain import Floats
 from stopmargin.models.units import GRAVITY, SEA_LEVEL_DENSITY
@@ -34,13 +34,13 @@ def thrust_range(aircraft: Aircraft, mass_kg: Floats, density: Floats) -> tuple[
     return aircraft.idle_thrust_n * each, _THRUST_LEFT * aircraft.take_off_thrust_n * each
 
 
-@inline
+@narrow
 def _drag(pressure: float, lift: float, induced: float) -> float:
     """`pressure` and `lift` are the dynamic pressure and the lift coefficient over V_REF's."""
-    return GRAVITY / _LIFT_TO_DRAG * pressure * (1 - _INDUCED + _INDUCED * induced * lift * lift)
+    return GRAVITY / _LIFT_TO_DRAG * pressure * (1.0 - _INDUCED + _INDUCED * induced * lift * lift)
 
 
-@inline
+@narrow
 def trim(speed_ratio: float, path: float) -> Trim:
     """For steady flight at this multiple of V_REF, on this path through the air."""
     pressure = speed_ratio * speed_ratio
@@ -48,13 +48,15 @@ def trim(speed_ratio: float, path: float) -> Trim:
     return Trim((lift - 1.0) / LIFT_SLOPE, _drag(pressure, lift, 1.0) + GRAVITY * path)
 
 
-@inline
+@narrow
 def accelerations(
     speed_ratio: float, attack: float, path: float, thrust: float, ground_effect: float
 ) -> tuple[float, float]:
     """Forward and upward. At its fullest, ground effect adds 8 % of lift and halves its drag."""
     pressure = speed_ratio * speed_ratio
-    lift = min(1.0 + LIFT_SLOPE * attack, STALL_MARGIN**2) * (1.0 + 0.08 * ground_effect)
+    lift = min(1.0 + LIFT_SLOPE * attack, STALL_MARGIN * STALL_MARGIN) * (
+        1.0 + 0.08 * ground_effect
+    )
     carried = GRAVITY * pressure * lift
     return thrust - _drag(
         pressure, lift, 1.0 - 0.5 * ground_effect

@@ -1,17 +1,18 @@
 """The approach from 1,000 to 100 ft, with an autothrottle and glide-slope tracking.
 
-Both are proportional-integral controllers. The wind is frozen along the glide path.
+Both are proportional-integral controllers. The wind is frozen along the glide path. The
+kernel works in single precision, whose error is a thousandth of that of its time step.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from stopmargin.models.jit import inline, kernel, loop
+from stopmargin.models.jit import kernel, loop, narrow
 from stopmargin.models.physics import airframe, wind
-from stopmargin.models.physics.batches import table_of
+from stopmargin.models.physics.airframe import PITCH_LAG_S
+from stopmargin.models.physics.batches import singles, table_of
 from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.physics.wind import GLIDE_SLOPE, STEP_M
 from stopmargin.models.plain import Floats
@@ -21,7 +22,7 @@ STEP_S = 0.25
 STANDARD_WINDOW_S = 6.0
 ONE_DOT = 0.12  # of the height
 _TOP_M, _BOTTOM_M = (float(h) for h in wind.HEIGHTS_M[wind.APPROACH][[0, -1]])
-_LAST = wind.APPROACH.stop - 1
+_LAST = wind.APPROACH.stop - 1.0001
 _SLOWEST_MPS = 15.0  # over the ground or through the air, so that every approach ends
 _DOWNDRAFT_S = 20.0  # to build up
 # Path angle for each unit of the offset, its rate and its integral, over the speed.
@@ -35,14 +36,14 @@ def energy_factor(height: X, offset: X, airspeed: X, target: X, knot: X) -> X:
     Speeds are true, and `knot` is an indicated one as a true speed.
     """
     surplus = offset + (airspeed * airspeed - target * target) * (0.5 / GRAVITY)
-    below = ONE_DOT * height + 5 * knot * (2 * target - 5 * knot) * (0.5 / GRAVITY)
-    above = ONE_DOT * height + 15 * knot * (2 * target + 15 * knot) * (0.5 / GRAVITY)
+    below = ONE_DOT * height + 5.0 * knot * (2.0 * target - 5.0 * knot) * (0.5 / GRAVITY)
+    above = ONE_DOT * height + 15.0 * knot * (2.0 * target + 15.0 * knot) * (0.5 / GRAVITY)
     return ((surplus - abs(surplus)) * above + (surplus + abs(surplus)) * below) / (
-        2 * below * above
+        2.0 * below * above
     )
 
 
-_energy_factor = inline(energy_factor)
+_energy_factor = narrow(energy_factor)
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,12 @@ class State(NamedTuple):
     thrust_sum: float
 
 
+class Air(NamedTuple):
+    place: float
+    upper: float  # the headwinds on either side of it
+    lower: float
+
+
 class Window(NamedTuple):
     headwind: float
     total: float
@@ -97,22 +104,27 @@ def least_energy(approaches: Approaches, profile: Floats, gains: Gains, window_s
 
     `profile` is the headwind at the heights of `wind.APPROACH`, with a column for each approach.
     """
-    table = np.broadcast_to(table_of(approaches), (7, profile.shape[1])).copy()
+    table = np.broadcast_to(table_of(approaches, kind=np.float32), (7, profile.shape[1])).copy()
     if not np.isfinite(profile).all():
         raise ValueError("the headwind is not a finite number at every height")
     steps = max(round(window_s / STEP_S), 1)
-    return _least_energy(table, np.ascontiguousarray(profile.T), Gains(*map(float, gains)), steps)
+    profiles = np.ascontiguousarray(profile.T, np.float32)
+    return _least_energy(table, profiles, singles(gains), steps)
 
 
-@inline
-def headwind_at(profiles: Floats, j: int, height: float) -> float:
-    place = min((_TOP_M - height) * (1 / STEP_M), _LAST - 1e-9)
-    row, k = np.uint64(j), np.uint64(np.int64(place))
-    upper = profiles[row, k]
-    return float(upper + (place - np.int64(place)) * (profiles[row, k + np.uint64(1)] - upper))
+@narrow
+def place_of(height: float) -> float:
+    """In the profile."""
+    return min((_TOP_M - height) * (1.0 / STEP_M), _LAST)
 
 
-@inline
+@narrow
+def headwind_at(place: float, upper: float, lower: float) -> float:
+    part: float = place - np.trunc(place)
+    return upper + part * (lower - upper)
+
+
+@narrow
 def start(inputs: Floats, j: int, headwind: float) -> tuple[State, Flight]:
     """In trim."""
     x = inputs[:, j]
@@ -124,17 +136,17 @@ def start(inputs: Floats, j: int, headwind: float) -> tuple[State, Flight]:
     return State(_TOP_M, 0.0, ground_speed, path * f.held, pitch, thrust, pitch, thrust), f
 
 
-@inline
+@narrow
 def factor_of(s: State, f: Flight, headwind: float) -> float:
     return _energy_factor(max(s.height, 0.0), s.offset, s.ground_speed + headwind, f.target, f.knot)
 
 
-@inline
+@narrow
 def advance(s: State, f: Flight, headwind: float, t: float, g: Gains) -> State:
     """By the semi-implicit Euler rule."""
     airspeed = max(s.ground_speed + headwind, _SLOWEST_MPS)
     per_speed, slow = 1.0 / airspeed, f.held - airspeed
-    path = (s.climb + f.downdraft * min(t * (1 / _DOWNDRAFT_S), 1.0)) * per_speed
+    path = (s.climb + f.downdraft * min(t * (1.0 / _DOWNDRAFT_S), 1.0)) * per_speed
     forward, upward = airframe.accelerations(
         airspeed * f.per_reference, s.pitch - path, path, s.thrust, 0.0
     )
@@ -148,19 +160,19 @@ def advance(s: State, f: Flight, headwind: float, t: float, g: Gains) -> State:
         s.offset + STEP_S * rising,
         ground_speed,
         climb,
-        s.pitch + (min(max(pitch, -0.35), 0.25) - s.pitch) * (STEP_S / airframe.PITCH_LAG_S),
+        s.pitch + (min(max(pitch, -0.35), 0.25) - s.pitch) * (STEP_S / PITCH_LAG_S),
         s.thrust + (thrust - s.thrust) * min(STEP_S / g.engine_lag_s, 1.0),
         s.pitch_sum - STEP_S * g.path * per_speed * _SUM_GAIN * s.offset,
         min(max(s.thrust_sum + STEP_S * g.speed_sum * slow, f.idle), f.full),
     )
 
 
-@inline
+@narrow
 def is_above_the_end(s: State) -> bool:
     return s.height >= _BOTTOM_M
 
 
-_STATE, _FLIGHT, _WINDOW, _SIZE = offsets(State, Flight, Window)
+_STATE, _FLIGHT, _AIR, _WINDOW, _SIZE = offsets(State, Flight, Air, Window)
 
 
 @loop
@@ -172,37 +184,46 @@ def _advance_lanes(b: Floats, past: Floats, t: float, g: Gains) -> None:
             read(b, _FLIGHT + i, Flight),
             read(b, _WINDOW + i, Window),
         )
-        factor = factor_of(s, f, w.headwind)
+        air = read(b, _AIR + i, Air)
+        headwind = headwind_at(air.place, air.upper, air.lower)
+        factor = factor_of(s, f, headwind)
         total = w.total + factor - past[i]
         past[i] = factor
-        least = min(w.least, total if is_above_the_end(s) else math.inf)
-        write(b, _WINDOW + i, Window(w.headwind, total, least))
+        least = min(w.least, total if is_above_the_end(s) else w.least)
+        write(b, _WINDOW + i, Window(headwind, total, least))
     for i in range(LANES):
         s, f = read(b, _STATE + i, State), read(b, _FLIGHT + i, Flight)
-        write(b, _STATE + i, advance(s, f, b[_WINDOW + i], t, g))
+        moved = advance(s, f, b[_WINDOW + i], t, g)
+        write(b, _STATE + i, moved)
+        b[_AIR + i] = place_of(moved.height)
 
 
 @kernel
 def _least_energy(inputs: Floats, profiles: Floats, g: Gains, window: int) -> Floats:
     """Before 1,000 ft the factor counts as 0."""
     n = inputs.shape[1]
-    results, b, past = np.empty(n), np.empty(_SIZE), np.empty((window, LANES))
+    results, b, past = (
+        np.empty(n),
+        np.empty(_SIZE, np.float32),
+        np.empty((window, LANES), np.float32),
+    )
     for first in range(0, n, LANES):
-        past[:] = 0.0
+        past[:], b[_AIR:] = 0.0, 0.0
         for i in range(LANES):
             j = min(first + i, n - 1)
             state, flight = start(inputs, j, profiles[j, 0])
             write(b, _STATE + i, state)
             write(b, _FLIGHT + i, flight)
-            write(b, _WINDOW + i, Window(0.0, 0.0, 0.0))
-        step, highest = 0, _TOP_M
-        while highest >= _BOTTOM_M:
-            highest = 0.0
+        step = landed = 0
+        while landed < LANES:
             for i in range(LANES):
-                highest = max(highest, b[_STATE + i])
-                b[_WINDOW + i] = headwind_at(profiles, min(first + i, n - 1), b[_STATE + i])
-            _advance_lanes(b, past[step % window], step * STEP_S, g)
+                j, k = np.uint64(min(first + i, n - 1)), np.uint32(b[_AIR + i])
+                b[_AIR + LANES + i] = profiles[j, k]
+                b[_AIR + 2 * LANES + i] = profiles[j, k + np.uint32(1)]
+            _advance_lanes(b, past[step % window], b.dtype.type(step * STEP_S), g)
             step += 1
+            while landed < LANES and b[_STATE + landed] < _BOTTOM_M:
+                landed += 1
         for i in range(min(LANES, n - first)):
             results[first + i] = read(b, _WINDOW + i, Window).least / window
     return results

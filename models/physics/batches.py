@@ -1,19 +1,26 @@
 """The inputs of many landings, as the table that a kernel takes."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from stopmargin.models.plain import Floats
 
+T = TypeVar("T", bound=tuple[float, ...])
 
-def table_of(*batches: Any) -> Floats:
+
+def table_of(*batches: Any, kind: Any = np.float64) -> Floats:
     """A row for each field of these dataclasses, which hold arrays of one length, or numbers."""
     values = {name: value for batch in batches for name, value in vars(batch).items()}
-    table = np.empty((len(values), max(getattr(v, "size", 1) for v in values.values())))
+    table = np.empty((len(values), max(getattr(v, "size", 1) for v in values.values())), kind)
     for row, value in enumerate(values.values()):
         table[row] = value
     if not np.isfinite(table).all():
         name = list(values)[int(np.argmin(np.isfinite(table).all(axis=1)))]
         raise ValueError(f"{name} is not a finite number for every landing")
     return table
+
+
+def singles(values: T) -> T:
+    """A named tuple of numbers, in single precision."""
+    return type(values)(*np.array(values, np.float32))

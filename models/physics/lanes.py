@@ -25,7 +25,7 @@ def _places(context: Any, builder: Any, buffer: Any, args: Any, count: int) -> l
 
 def _read_code(_typing: Any, buffer: Any, _start: Any, kind: Any) -> Any:
     count = len(kind.instance_class._fields)
-    result = types.NamedUniTuple(types.float64, count, kind.instance_class)
+    result = types.NamedUniTuple(buffer.dtype, count, kind.instance_class)
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         places = _places(context, builder, buffer, args, count)
@@ -35,9 +35,14 @@ def _read_code(_typing: Any, buffer: Any, _start: Any, kind: Any) -> Any:
 
 
 def _write_code(_typing: Any, buffer: Any, _start: Any, values: Any) -> Any:
+    if set(values.types) != {buffer.dtype}:
+        raise TypeError(f"{values} has been widened on the way, which would halve the speed")
+
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         for k, place in enumerate(_places(context, builder, buffer, args, len(values))):
-            builder.store(builder.extract_value(args[2], k), place)
+            # Without the 0, a field that may keep its value gets a masked store, which is slow.
+            value = builder.extract_value(args[2], k)
+            builder.store(builder.fadd(value, value.type(0.0)), place)
         return context.get_dummy_value()
 
     return types.void(buffer, types.intp, values), emit

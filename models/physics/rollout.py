@@ -5,6 +5,9 @@
 The wheel force is rolling resistance plus braking. By habit, the crew or the autobrake adds what
 it takes to reach a target deceleration; friction limits it; and once alarmed the crew uses all
 the friction there is. The midpoint rule integrates many landings side by side, one a SIMD lane.
+
+It does so in single precision, which doubles the lanes. That moves a stop by centimetres, where
+the time step moves it by decimetres.
 """
 
 import math
@@ -13,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopmargin.models.jit import inline, kernel, loop
+from stopmargin.models.jit import kernel, loop, narrow
 from stopmargin.models.physics.aircraft import Aircraft
-from stopmargin.models.physics.batches import table_of
+from stopmargin.models.physics.batches import singles, table_of
 from stopmargin.models.physics.friction import Friction, coefficient
 from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.plain import Floats
@@ -104,7 +107,8 @@ def constants(situation: Situation) -> Constants:
 
 
 def roll_out(landings: Landings, situation: Situation) -> Rollouts:
-    return Rollouts(*_roll_out(table_of(landings), constants(situation), situation.friction))
+    shared = singles(constants(situation)), singles(situation.friction)
+    return Rollouts(*_roll_out(table_of(landings, kind=np.float32), *shared))
 
 
 class Landing(NamedTuple):
@@ -131,28 +135,28 @@ class State(NamedTuple):
     x_habit_ends: float
 
 
-@inline
+@narrow
 def ramp(progress: float) -> float:
     return min(max(progress, 0.0), 1.0)
 
 
-@inline
+@narrow
 def thrusts(since: float, v: float, full: float, p: Landing, c: Constants) -> tuple[float, float]:
     """Forward and reverse, so many seconds after reverse is selected."""
-    doors, spooled = ramp(since * (1 / RAMP_S)), ramp(since * (1 / SPOOL_S))
-    held = ramp((v - REVERSE_IDLE_MPS) * (1 / (REVERSE_FULL_MPS - REVERSE_IDLE_MPS)))
+    doors, spooled = ramp(since * (1.0 / RAMP_S)), ramp(since * (1.0 / SPOOL_S))
+    held = ramp((v - REVERSE_IDLE_MPS) * (1.0 / (REVERSE_FULL_MPS - REVERSE_IDLE_MPS)))
     reverse = c.reverse_thrust * p.reverse_share * spooled * max(held, full)
     return p.density_per_mass * c.idle_thrust * (1.0 - doors), p.density_per_mass * reverse
 
 
-@inline
+@narrow
 def _deceleration(
     t: float, v: float, full_braking_at: float, p: Landing, c: Constants, friction: Friction
 ) -> float:
     """All forces are for each kilogram."""
-    spoilers = ramp((t - p.spoiler_delay) * (1 / RAMP_S))
-    brakes = ramp((t - p.brake_delay) * (1 / RAMP_S))
-    full = ramp((t - full_braking_at) * (1 / RAMP_S))
+    spoilers = ramp((t - p.spoiler_delay) * (1.0 / RAMP_S))
+    brakes = ramp((t - p.brake_delay) * (1.0 / RAMP_S))
+    full = ramp((t - full_braking_at) * (1.0 / RAMP_S))
     forward, reverse = thrusts(t - p.reverser_delay, v, full, p, c)
 
     airspeed = v + p.headwind
@@ -168,43 +172,44 @@ def _deceleration(
     return coasting + habit + full * (most - habit)
 
 
-@inline
+@narrow
 def excess(x: float, v: float, p: Landing, c: Constants) -> float:
     """Positive where stopping at the aim needs more than the alarm's deceleration."""
     return v * v - 2.0 * p.alarm * (c.aim - x)
 
 
-@inline
+@narrow
 def start(x: float, v: float, p: Landing, c: Constants) -> State:
     alarmed_at = p.reaction if excess(x, v, p, c) > 0.0 else NEVER
     return State(0.0, x, v, 0.0 if v <= c.full_braking_below else alarmed_at, x, x)
 
 
-@inline
+@narrow
 def _halfway_speed(s: State, p: Landing, c: Constants, friction: Friction) -> float:
     return s.v - 0.5 * STEP_S * _deceleration(s.t, s.v, s.full_braking_at, p, c, friction)
 
 
-@inline
+@narrow
 def _mean_deceleration(
     s: State, halfway: float, p: Landing, c: Constants, friction: Friction
 ) -> float:
     return _deceleration(s.t + 0.5 * STEP_S, halfway, s.full_braking_at, p, c, friction)
 
 
-@inline
+@narrow
 def advance(s: State, p: Landing, c: Constants, friction: Friction) -> State:
     """One step of one landing."""
     halfway = _halfway_speed(s, p, c, friction)
     return _moved(s, _mean_deceleration(s, halfway, p, c, friction), p, c)
 
 
-@inline
+@narrow
 def _moved(s: State, a: float, p: Landing, c: Constants) -> State:
     """Events are placed inside the step by interpolation, so that outputs vary smoothly."""
     per_a = 1.0 / (a if abs(a) > 1e-9 else 1e-9)
-    duration = STEP_S if s.v > a * STEP_S else s.v * per_a
-    v = s.v - a * STEP_S if s.v > a * STEP_S else 0.0
+    rolls_on = is_moving(s) & (s.v > a * STEP_S)
+    duration = STEP_S if rolls_on else min(s.v * abs(per_a), STEP_S)
+    v = s.v - a * STEP_S if rolls_on else 0.0
     x = s.x + 0.5 * (s.v + v) * duration
 
     before, after = excess(s.x, s.v, p, c), excess(x, v, p, c)
@@ -214,25 +219,25 @@ def _moved(s: State, a: float, p: Landing, c: Constants) -> State:
     to_slow = (s.v - c.full_braking_below) * per_a if slowed else NEVER
     full_braking_at = min(s.full_braking_at, s.t + min(to_alarm + p.reaction, to_slow))
     habit_ends = s.x + 0.5 * (s.v + v) * min(to_alarm, to_slow, duration)
-    crossing = s.x + 0.5 * (s.v * s.v - CONTROLLED_MPS**2) * per_a
-    x_at_80kt = x if v > CONTROLLED_MPS else (crossing if s.v > CONTROLLED_MPS else s.x_at_80kt)
-    moving = is_moving(s)
+    crossing = s.x + 0.5 * (s.v * s.v - CONTROLLED_MPS * CONTROLLED_MPS) * per_a
+    at_80kt = x if v > CONTROLLED_MPS else (crossing if s.v > CONTROLLED_MPS else -NEVER)
+    by_habit = habit_ends if s.full_braking_at >= NEVER else -NEVER
     return State(
         s.t + STEP_S,
-        x if moving else s.x,
-        v if moving else 0.0,
+        x,
+        v,
         full_braking_at,
-        x_at_80kt if moving else s.x_at_80kt,
-        habit_ends if moving & (s.full_braking_at >= NEVER) else s.x_habit_ends,
+        max(at_80kt, s.x_at_80kt),
+        max(by_habit, s.x_habit_ends),
     )
 
 
-@inline
+@narrow
 def is_moving(s: State) -> bool:
     return (s.v > 0.0) & (s.t < LONGEST_S)
 
 
-@inline
+@narrow
 def landing_at(inputs: Floats, j: int) -> Landing:
     row = inputs[:, j]
     return Landing(
@@ -262,7 +267,8 @@ def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
 def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
     """A lane whose aircraft has stopped takes the next landing: none waits for a slow one."""
     n = inputs.shape[1]
-    results, buffer, occupant = np.empty((3, n)), np.zeros(_SPARE + LANES), np.full(LANES, -1)
+    results, occupant = np.empty((3, n)), np.full(LANES, -1)
+    buffer = np.zeros(_SPARE + LANES, np.float32)
     started = finished = 0
     while finished < n:
         for lane in range(LANES):
