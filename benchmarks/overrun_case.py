@@ -11,7 +11,7 @@ from stopmargin.models.uq.joint import JointModel
 from stopmargin.models.uq.margins import Margin
 from stopmargin.models.uq.vine import from_vinecop
 
-LENGTH_M = 2700  # which puts the probability near 1e-6
+LENGTH_M = 2150  # which puts the probability near 1e-6
 A320 = load_aircraft("A320")
 SITUATION = rollout.Situation(
     A320, friction_curve(WET, A320, 0.42), LENGTH_M - 60, rollout.CONTROLLED_MPS

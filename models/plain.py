@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from stopmargin.models.errors import InputError
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 T = TypeVar("T")

@@ -5,7 +5,7 @@ kernel works in single precision, whose error is a thousandth of that of its tim
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from stopmargin.models.physics.airframe import PITCH_LAG_S
 from stopmargin.models.physics.batches import singles, table_of
 from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.physics.wind import GLIDE_SLOPE, STEP_M
-from stopmargin.models.plain import Floats
+from stopmargin.models.plain import Floats, Singles
 from stopmargin.models.units import GRAVITY, KNOT
 
 STEP_S = 0.25
@@ -176,7 +176,7 @@ _STATE, _FLIGHT, _AIR, _WINDOW, _SIZE = offsets(State, Flight, Air, Window)
 
 
 @loop
-def _advance_lanes(b: Floats, past: Floats, t: float, g: Gains) -> None:
+def _advance_lanes(b: Singles, past: Singles, t: Any, g: Gains) -> None:
     """`past` holds the factors that leave the window, and takes those that enter it."""
     for i in range(LANES):
         s, f, w = (
@@ -199,7 +199,7 @@ def _advance_lanes(b: Floats, past: Floats, t: float, g: Gains) -> None:
 
 
 @kernel
-def _least_energy(inputs: Floats, profiles: Floats, g: Gains, window: int) -> Floats:
+def _least_energy(inputs: Floats, profiles: Singles, g: Gains, window: int) -> Floats:
     """Before 1,000 ft the factor counts as 0."""
     n = inputs.shape[1]
     results, b, past = (
@@ -220,7 +220,7 @@ def _least_energy(inputs: Floats, profiles: Floats, g: Gains, window: int) -> Fl
                 j, k = np.uint64(min(first + i, n - 1)), np.uint32(b[_AIR + i])
                 b[_AIR + LANES + i] = profiles[j, k]
                 b[_AIR + 2 * LANES + i] = profiles[j, k + np.uint32(1)]
-            _advance_lanes(b, past[step % window], b.dtype.type(step * STEP_S), g)
+            _advance_lanes(b, past[step % window], np.float32(step * STEP_S), g)
             step += 1
             while landed < LANES and b[_STATE + landed] < _BOTTOM_M:
                 landed += 1

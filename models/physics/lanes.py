@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeVar
 from numba import types
 from numba.extending import intrinsic
 
-from stopmargin.models.plain import Floats
+from stopmargin.models.plain import Floats, Singles
 
 LANES = 32
 T = TypeVar("T")
@@ -49,11 +49,11 @@ def _write_code(_typing: Any, buffer: Any, _start: Any, values: Any) -> Any:
 
 
 class _Read(Protocol):
-    def __call__(self, buffer: Floats, start: int, kind: type[T], /) -> T: ...
+    def __call__(self, buffer: Floats | Singles, start: int, kind: type[T], /) -> T: ...
 
 
 read: _Read = intrinsic(_read_code)
-write: Callable[[Floats, int, tuple[float, ...]], None] = intrinsic(_write_code)
+write: Callable[[Floats | Singles, int, tuple[float, ...]], None] = intrinsic(_write_code)
 
 
 def offsets(*kinds: Any) -> list[int]:

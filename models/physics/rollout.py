@@ -21,7 +21,7 @@ from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.physics.batches import singles, table_of
 from stopmargin.models.physics.friction import Friction, coefficient
 from stopmargin.models.physics.lanes import LANES, offsets, read, write
-from stopmargin.models.plain import Floats
+from stopmargin.models.plain import Floats, Singles
 from stopmargin.models.units import GRAVITY, KNOT, SEA_LEVEL_DENSITY
 
 STEP_S = 0.25
@@ -250,7 +250,7 @@ _STEPS_BETWEEN_REFILLS = 8
 
 
 @loop
-def _advance_lanes(b: Floats, c: Constants, friction: Friction) -> None:
+def _advance_lanes(b: Singles, c: Constants, friction: Friction) -> None:
     """`advance`, in three short loops: in one long one, the processor waits on each result."""
     for i in range(LANES):
         s, p = read(b, _STATE + i, State), read(b, _LANDING + i, Landing)

@@ -102,7 +102,7 @@ class Learned:
 
 
 class Incident(ABC):
-    """docs/extending.md names the members that are public. `typical` is a sample of the inputs."""
+    """docs/contributing.md names its public members. `typical` is a sample of the inputs."""
 
     name: str
     measurements: tuple[str, ...]  # those that it reads

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
@@ -9,8 +10,9 @@ import numpy as np
 from scipy import stats
 
 from stopmargin.models.plain import Floats
-from stopmargin.models.uq import importance, subset
-from stopmargin.models.uq.chains import LimitState, Sampler
+from stopmargin.models.uq import subset
+from stopmargin.models.uq.chains import LimitState, Rung, Sampler
+from stopmargin.models.uq.finishing import finish
 from stopmargin.models.uq.joint import JointModel, Model, UndefinedError, as_inputs, on_scores
 from stopmargin.models.uq.streams import any_seed, stream
 
@@ -21,7 +23,7 @@ _BLOCK_SIZE = 5000
 _FIRST_ROUND = 8  # blocks; with fewer, a second failure region can go unseen behind a small c.o.v.
 _DEEPEST = 1e-60  # where the search in a model that never fails ends
 _SAMPLES_KEPT = 5000
-_PILOT_SIZE, _TRIAL_SIZE, _FIRST_DRAWS, _LARGEST_BATCH = 1000, 1500, 6000, 8192
+_PILOT_SIZES = {"auto": (1000, _BLOCK_SIZE), "subset": (_BLOCK_SIZE,), "monte_carlo": ()}
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def failure_probability(
 
     `inputs` are frozen SciPy distributions (a number is a constant) or a fitted joint model.
     "auto" explores by subset simulation and finishes by importance sampling, or by subset
-    simulation where that fails a diagnostic. Batches are added until the c.o.v. meets
+    simulation where that fails its diagnostics twice. Batches are added until the c.o.v. meets
     `target_cov`; none is begun once `max_evaluations` are spent.
 
     >>> from scipy.stats import norm
@@ -82,8 +84,15 @@ def failure_probability(
     task = _Task(
         limit_state, len(model.names), any_seed(seed), target_cov, sampler, max_evaluations
     )
-    found = _by_importance(task) if method == "auto" else None
-    found = found or _by_subsets(task, crude=method == "monte_carlo")
+    found, ladder = None, tuple[Rung, ...]()
+    for size in _PILOT_SIZES[method]:
+        pilot = task.pilot(size)
+        ladder = pilot.ladder
+        with suppress(UndefinedError):  # wide draws reach inputs that are far too rare to matter
+            found = _by_importance(task, pilot) if method == "auto" else None
+        if found:
+            break
+    found = found or _by_subsets(task, ladder, crude=method == "monte_carlo")
     return replace(found, failure_samples=model.from_scores(found.failure_samples))
 
 
@@ -101,6 +110,9 @@ class _Task:
         self.spent += z.shape[1]
         return self.limit_state(z)
 
+    def left(self) -> int:
+        return self.max_evaluations - self.spent
+
     def pilot(self, size: int) -> subset.Level:
         rng = stream(self.seed, "pilot", size)
         for level in subset.explore(self.g, self.d, size, rng, self.sampler):
@@ -113,51 +125,26 @@ class _Task:
         return level
 
 
-def _by_importance(task: _Task) -> Estimate | None:
+def _by_importance(task: _Task, pilot: subset.Level) -> Estimate | None:
     """None where failures are common or were not found, or where a diagnostic objects."""
-    pilot, rng = task.pilot(_PILOT_SIZE), stream(task.seed, "importance")
-    found, batches = pilot.scores[:, pilot.values <= 0], list[importance.Draws]()
-    kept: list[tuple[Floats, Floats]] = []
-    if not (pilot.ladder and pilot.is_last) or task.spent >= task.max_evaluations:
+    rng = stream(task.seed, "importance", pilot.values.size)
+    if not (pilot.ladder and pilot.is_last) or task.left() <= 0:
         return None
-    try:
-        mixture, passed = importance.tuned(task.g, found, max(_TRIAL_SIZE, 40 * task.d), rng)
-        wanted = _FIRST_DRAWS
-        while passed:
-            for start in range(0, wanted, _LARGEST_BATCH):
-                z, weights = importance.failures(
-                    task.g, mixture, size := min(wanted - start, _LARGEST_BATCH), rng
-                )
-                batches.append(importance.Draws.of(weights, size))
-                kept += [(z, weights)] * (len(kept) < 2)
-            if not importance.holds(batches, pilot.block):
-                return None
-            pooled = importance.pool(batches)
-            cov, n = math.sqrt(pooled.variance) / pooled.probability, pooled.evaluations
-            done = cov <= task.target_cov and importance.is_steady(batches)
-            if done or task.spent >= task.max_evaluations:
-                z, weights = (np.concatenate(parts, axis=-1) for parts in zip(*kept, strict=True))
-                samples = rng.choice(
-                    z, min(weights.size, _SAMPLES_KEPT), p=weights / weights.sum(), axis=1
-                )
-                ends, posterior = (
-                    subset.interval(pooled.probability, cov),
-                    subset.beta_posterior([pilot.block]),
-                )
-                status: Status = "ok" if done else "imprecise"
-                return Estimate(
-                    pooled.probability, cov, ends, task.spent, status, posterior, samples
-                )
-            growth = min(max(1.05 * (cov / task.target_cov) ** 2 - 1, 0.1), 7.0)
-            growth = growth if cov > task.target_cov else 1.0
-            wanted = min(math.ceil(n * growth), task.max_evaluations - task.spent)
-    except UndefinedError:  # the wide draws reach inputs that are far too rare to matter
-        pass
-    return None
+    if (found := finish(task.g, pilot, task.target_cov, task.left, rng)) is None:
+        return None
+    probability, (z, weights) = found.pooled.probability, found.failures
+    return Estimate(
+        probability,
+        found.cov,
+        subset.interval(probability, found.cov),
+        task.spent,
+        "ok" if found.meets(task.target_cov) else "imprecise",
+        subset.beta_posterior([pilot.block]),
+        rng.choice(z, min(weights.size, _SAMPLES_KEPT), p=weights / weights.sum(), axis=1),
+    )
 
 
-def _by_subsets(task: _Task, crude: bool) -> Estimate:
-    ladder = () if crude else task.pilot(_BLOCK_SIZE).ladder
+def _by_subsets(task: _Task, ladder: Sequence[Rung], crude: bool) -> Estimate:
     blocks: list[subset.Block] = []
     wanted, failures = _FIRST_ROUND, np.empty((task.d, 0))
     while True:

@@ -49,9 +49,10 @@ def failures(
 
 
 def pool(batches: Sequence[Draws]) -> Pooled:
-    n = sum(batch.size for batch in batches)
+    """The largest weight counts twice in the variance, for the larger ones not yet drawn."""
+    n, largest = sum(b.size for b in batches), max(b.largest for b in batches)
     mean = sum(batch.total for batch in batches) / n
-    variance = max(sum(batch.squares for batch in batches) / n - mean**2, 0.0) / n
+    variance = max((sum(b.squares for b in batches) + largest**2) / n - mean**2, 0.0) / n
     return Pooled(mean, variance, 0.0, n)
 
 
@@ -74,20 +75,53 @@ def holds(batches: Sequence[Draws], pilot: Block) -> bool:
     ) and pilot.probability < estimate.probability * math.exp(3 * error)
 
 
-def _scouted(g: LimitState, found: Floats, size: int, rng: np.random.Generator) -> Floats:
-    """Failures of a widened law that lie away from those found, walked to where such are likely."""
-    d, centre = len(found), found.mean(axis=1)
-    reach = math.sqrt(max((found**2).sum(axis=0).mean() - d + 1, centre @ centre, 4.0))
+def _scouted(
+    g: LimitState, found: Floats, centres: Floats, size: int, rng: np.random.Generator
+) -> Floats:
+    """Failures of a widened law that lie away from the centres, walked to where such are likely."""
+    d, lengths = len(found), (centres**2).sum(axis=1, keepdims=True)
+    reach = math.sqrt(max((found**2).sum(axis=0).mean() - d + 1, lengths[0, 0], 4.0))
     z = rng.standard_normal((d, size)) * np.linspace(max(reach / 3, 1), reach / 1.7, size)
     z = z[:, g(z) <= 0]
-    ahead = centre @ z / max(centre @ centre, 1e-12)
+    ahead = (centres @ z / np.maximum(lengths, 1e-12)).max(axis=0)
     z = z[:, np.argsort(ahead)[:_SCOUTS]][:, np.sort(ahead)[:_SCOUTS] < 0.7]
     for step in _SCOUT_STEPS if z.size else ():
         trial = math.sqrt(1 - step**2) * z + step * rng.standard_normal(z.shape)
         z = np.where(g(trial) <= 0, trial, z)
-    return z[
-        :, (z**2).sum(axis=0) < d + 1.5 * reach**2 + 3 * math.sqrt(2 * d)
-    ]  # the rest got stuck
+    stuck = (z**2).sum(axis=0) > d + 1.5 * reach**2 + 3 * math.sqrt(2 * d)
+    return z[:, ~stuck]
+
+
+def overlooked(
+    g: LimitState,
+    mixture: Mixture,
+    found: Floats,
+    weight: float,
+    size: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Failures that new scouts find, and that the mixture would give more than this weight."""
+    z = _scouted(g, found, np.array([part.centre for part in mixture.parts]), size, rng)
+    return z[:, mixture.weights(z) > weight]
+
+
+def _masses(weights: Floats) -> Floats:
+    """They add up to the effective number of points. A rare draw with a huge weight must shape the
+    next mixture, and not be all of it.
+    """
+    weights = np.minimum(weights / weights.sum(), 1 / 8)
+    return np.asarray(weights * weights.sum() / (weights @ weights))
+
+
+def refitted(
+    found: Sequence[tuple[Floats, Floats]], strays: Floats, rng: np.random.Generator
+) -> Mixture:
+    """To the weighted failures of several mixtures, and to those that they have overlooked."""
+    masses = np.concatenate([_masses(weights) for _, weights in found])
+    worth = float(masses.sum())
+    masses = np.append(masses, np.full(strays.shape[1], worth / max(3 * strays.shape[1], 100)))
+    z = np.hstack([*(z for z, _ in found), strays])
+    return fit_mixture(z, masses, worth, rng).guarded(_GUARD)
 
 
 def tuned(
@@ -96,7 +130,7 @@ def tuned(
     """From a pilot's failures, by the cross-entropy method. And whether it has passed a trial, on
     `size` draws that it was not fitted to.
     """
-    scouted = _scouted(g, found, size // 2, rng)
+    scouted = _scouted(g, found, found.mean(axis=1)[None], size // 2, rng)
     first = np.hstack([found, scouted])
     shares = [np.full(z.shape[1], 1 / max(z.shape[1], 16)) for z in (found, scouted)]
     worth = found.shape[1] / max(4, len(found) / 3) + scouted.shape[1]
@@ -114,11 +148,8 @@ def tuned(
             and tried.total**2 > _LEAST_EFFECTIVE * size * tried.squares
         ):
             return guarded, True
-        # A rare draw with a huge weight must shape the next mixture, and not be all of it.
-        weights = np.minimum(weights, weights.sum() / 8) / weights.sum()
-        weights /= weights.sum()
         points.append(z)
-        masses.append(weights / (weights @ weights))
+        masses.append(_masses(weights))
         every = np.concatenate(masses)
         mixture = fit_mixture(np.hstack(points), every, float(every.sum()), rng)
     return mixture.guarded(_FIRST_GUARD), False

@@ -3,16 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from stopmargin.models.plain import Floats
 from stopmargin.models.uq import curves
 from stopmargin.models.uq.dvine import Regression
 from stopmargin.models.uq.families import Tail
+from stopmargin.models.uq.independent import Independent
 from stopmargin.models.uq.margins import CATEGORIES, Margin
 from stopmargin.models.uq.vine import Vine
 
@@ -90,56 +89,6 @@ class JointModel:
         for row, values in stepped.items():
             scores[row] = values
         return scores
-
-
-class Independent:
-    """Frozen SciPy distributions, continuous or discrete, and constants."""
-
-    def __init__(self, inputs: Sequence[Any]) -> None:
-        if len(inputs) == 0:
-            raise ValueError("there are no inputs: give at least one distribution")
-        self.names = tuple(f"x[{i}]" for i in range(len(inputs)))
-        self._maps = [_score_map(law, name) for law, name in zip(inputs, self.names, strict=True)]
-
-    def from_scores(self, z: Floats) -> Floats:
-        x = np.empty(z.shape)
-        for row, to_value in enumerate(self._maps):
-            x[row] = to_value(z[row])
-        return x
-
-    from_scores_independently = from_scores
-
-
-def _score_map(law: Any, name: str) -> Callable[[Floats], Floats]:
-    if isinstance(law, Real):
-        return lambda z: np.full(z.shape, float(law))
-    lower = getattr(law, "ppf", None) or getattr(law, "icdf", None)
-    upper = getattr(law, "isf", None) or getattr(law, "iccdf", None)
-    if lower is None or upper is None:
-        raise TypeError(f"input {name} is {law!r}: give a frozen SciPy distribution or a number")
-    with np.errstate(all="ignore"):
-        median = lower(0.5)
-    if np.ndim(median) or not np.isfinite(median):
-        raise ValueError(
-            f"input {name} has invalid parameters: are its bounds reversed, or its scale not "
-            "positive? Give a constant as a plain number"
-        )
-    kind = getattr(getattr(law, "dist", None), "name", None)
-    if kind == "norm":
-        mean, sd = float(law.mean()), float(law.std())
-        return lambda z: mean + sd * z
-    # SciPy's discrete laws compute isf(q) as ppf(1 - q), which leaves the support for a tiny q.
-    least = 1e-15 if hasattr(getattr(law, "dist", law), "pmf") and kind else 1e-300
-
-    def to_value(z: Floats) -> Floats:
-        tail = special.ndtr(-np.abs(z))
-        x = np.empty(z.shape)
-        left = z < 0
-        x[left] = lower(np.maximum(tail[left], 1e-300))
-        x[~left] = upper(np.maximum(tail[~left], least))
-        return x
-
-    return to_value
 
 
 def as_inputs(inputs: Sequence[Any] | JointModel) -> JointModel | Independent:

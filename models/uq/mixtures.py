@@ -15,8 +15,9 @@ from stopmargin.models.plain import Floats
 
 # A fitted spread is widened, since too narrow a part costs far more than too wide a one.
 _WIDENED, _NARROWEST, _NARROWEST_ACROSS = 1.25, 0.45, 0.8
-_MOST_PARTS, _MOST_AXES, _TURNS = 8, 5, 3
-_MOST_POINTS = 600
+_SURE_NARROWEST = 0.3  # where thousands of points show it
+_SEVERAL, _MOST_PARTS, _MOST_AXES, _TURNS = 5, 16, 5, 3
+_FEW_POINTS, _MOST_POINTS = 600, 3000
 
 
 @dataclass(frozen=True)
@@ -71,18 +72,20 @@ class Mixture:
     def guarded(self, share: float) -> "Mixture":
         """That share goes to wider copies of the parts, and to one that reaches all directions."""
         d, reach = len(self.parts[0].axes[0]), sum(p.share * p.radius**2 for p in self.parts)
+        # Of many regions, one is apt to be missed or poorly met.
+        share, broad = (max(share, 0.4), 0.6) if len(self.parts) > _SEVERAL else (share, 0.25)
         everywhere, wider = math.sqrt(1 + reach / d), 1 + 0.9 / math.sqrt(d)
         copies = (
             Part(
-                0.75 * share * p.share,
+                (1 - broad) * share * p.share,
                 0.92 * p.radius,
                 p.axes,
-                tuple(max(1.2 * spread, 1.1) for spread in p.spreads),
+                tuple(max(spread * (1.6 if spread > 1 else 1.2), 1.1) for spread in p.spreads),
                 wider * p.across,
             )
             for p in self.parts
         )
-        last = Part(0.25 * share, 0.0, self.parts[0].axes[:1], (everywhere,), everywhere)
+        last = Part(broad * share, 0.0, self.parts[0].axes[:1], (everywhere,), everywhere)
         own = (replace(p, share=(1 - share) * p.share) for p in self.parts)
         return Mixture((*own, *copies, last))
 
@@ -92,7 +95,7 @@ def fit_mixture(z: Floats, weights: Floats, worth: float, rng: np.random.Generat
 
     The points are `worth` so many independent ones.
     """
-    if weights.size > (most := max(_MOST_POINTS, 20 * len(z))):
+    if weights.size > (most := max(min(max(int(worth), _FEW_POINTS), _MOST_POINTS), 20 * len(z))):
         cuts = (np.arange(most) + rng.random()) / most * weights.sum()
         chosen, counts = np.unique(np.searchsorted(np.cumsum(weights), cuts), return_counts=True)
         z, weights = z[:, chosen.clip(0, weights.size - 1)], counts.astype(np.float64)
@@ -151,11 +154,15 @@ def _part(z: Floats, squares: Floats, masses: Floats, worth: float, shaped: bool
         edge = math.sqrt(d * noise)  # after Marchenko and Pastur
         excess = np.maximum(np.sqrt(np.abs(variances) / max(usual, 1e-12)), 1e-9)
         excess = np.maximum(excess / (1.1 + edge), (0.8 - edge) / excess)
+        if variances[-1] > usual * (1 + 1e-6):
+            excess[-1] = np.inf  # a ridge shows first as the widest direction, and too narrow
         odd = [k for k in np.argsort(-excess)[: min(_MOST_AXES - 1, d - 2)] if excess[k] > 1]
         axes, rest = np.vstack([axes, directions.T[odd]]), rest - float(variances[odd].sum())
         spreads += [math.sqrt(abs(v)) * (_WIDENED if v < 1 else 1) for v in variances[odd]]
     across = max(math.sqrt(max(rest, 0) / max(d - len(axes), 1)), _NARROWEST_ACROSS)
-    narrowest = _NARROWEST + min(math.sqrt(d * noise), 1) / 2  # the less sure, the wider
+    across = max(across, min(across + math.sqrt(noise), 1.0))  # few points seem closer than all
+    narrowest = _NARROWEST if noise > 1 / _FEW_POINTS else _SURE_NARROWEST
+    narrowest += min(math.sqrt(d * noise), 1) / 2  # the less sure, the wider
     rows = tuple(map(tuple, axes.tolist()))
     return Part(share, radius, rows, tuple(max(spread, narrowest) for spread in spreads), across)
 

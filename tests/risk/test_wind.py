@@ -37,10 +37,14 @@ def test_regenerated_wind_keeps_the_moments_and_the_shear_of_its_source():
     assert made.mean(axis=1) == pytest.approx(source.mean(axis=1), abs=0.08)
     assert made.std(axis=1) == pytest.approx(source.std(axis=1), rel=0.06)
     assert stats.skew(source, axis=1).min() > 0.8
-    # Three standard errors of the skewness and the kurtosis of 2,500 such values.
+    points = [
+        np.quantile(x, [0.01, 0.1, 0.9, 0.99], axis=1) / source.std(axis=1) for x in (made, source)
+    ]
+    assert points[0] == pytest.approx(points[1], abs=0.35)
+    # The vine ties strong winds to strong shear more than the source does, so these are higher.
     assert stats.skew(made, axis=1) == pytest.approx(stats.skew(source, axis=1), abs=0.3)
     kurtosis = [stats.kurtosis(x, axis=1, fisher=False) for x in (made, source)]
-    assert kurtosis[0] == pytest.approx(kurtosis[1], rel=0.35)
+    assert kurtosis[0] == pytest.approx(kurtosis[1], rel=0.4)
     shear = [np.quantile(wind.greatest_shear(x), [0.5, 0.9, 0.99]) for x in (made, source)]
     assert shear[0] == pytest.approx(shear[1], rel=0.08)
 

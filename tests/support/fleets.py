@@ -18,7 +18,8 @@ from stopmargin.models.risk.incidents.rolling import Rolling
 from stopmargin.models.risk.planning import all_rounds, next_round, terms_of
 from stopmargin.models.risk.results import Result
 from stopmargin.models.risk.work import Options, perform
-from stopmargin.models.uq.joint import Independent, JointModel
+from stopmargin.models.uq.independent import Independent
+from stopmargin.models.uq.joint import JointModel
 from stopmargin.models.uq.vine import Pair, Vine
 
 OVERRUN = incident_named("overrun")

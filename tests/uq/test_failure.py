@@ -135,3 +135,15 @@ def test_nan_shows_the_input():
 def test_reversed_bounds_name_the_input():
     with pytest.raises(ValueError, match=r"x\[1\].*reversed"):
         failure_probability(lambda x: x[0], [N, stats.uniform(5, -2)], seed=0)
+
+
+def test_none_of_a_dozen_regions_is_overlooked():
+    exact = 1 - N.cdf(4.8) ** 12
+    assert_honest(lambda x: 4.8 - x.max(axis=0), [N] * 12, exact, 12, target_cov=0.1)
+
+
+def test_a_small_target_is_met_with_a_sharper_mixture():
+    g, inputs, exact = CLOSED_FORMS["exponentials"]
+    estimate = failure_probability(g, inputs, seed=0, target_cov=0.005)
+    assert estimate.probability == pytest.approx(exact, rel=0.015)
+    assert estimate.evaluations < 200_000

@@ -1,0 +1,86 @@
+"""A DASHlink file into the database beside `loadmat`, and how fast commands start.
+
+python benchmarks/ingest.py [FLIGHT.mat]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import sqlalchemy as sa
+from ratios import Ratio, report, seconds
+from scipy.io import loadmat
+
+from stopmargin import migrations
+from stopmargin.models.store import files, jobs, runways, tables
+from stopmargin.models.store.database import engine_for
+from stopmargin.services.embedded.home import Home
+from stopmargin.services.embedded.postgres import embedded_database
+from stopmargin.services.ingest import Declaration
+from stopmargin.workers.tasks import work_on
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support import flights
+from support.cli import PROGRAM
+
+FLIGHT = Path(__file__).parents[2] / "shared/data/dashlink/666200402020631.mat"
+
+
+def into_the_database(url, path):
+    """Hashed, stored, read back, measured and committed: all but the broker's message."""
+    engine = engine_for(url)
+    migrations.prepare(engine, upgrade=True)
+    with engine.connect() as db:
+        runways.seed(db)
+        fleets = iter([Declaration.of(str(i), "a", "RJ85", None).store(db) for i in range(15)])
+
+        def ingest():
+            [ticket] = files.receive(db, next(fleets).id, path.name, path).tickets
+            db.commit()
+            jobs.perform(db, ticket.id, work_on)
+
+        ours, theirs = seconds(ingest, lambda: loadmat(path), turns=15)
+        assert db.scalar(sa.select(sa.func.count()).select_from(tables.landings)) >= 15
+    engine.dispose()
+    figures = f"{ours * 1e3:.0f} and {theirs * 1e3:.0f} ms"
+    yield Ratio("Ingest of a DASHlink file", "`scipy.io.loadmat`", ours / theirs, figures, most=2)
+
+
+def starts(folder):
+    """The home's database is running, as under `serve`."""
+    env = os.environ | {"STOPMARGIN_HOME": str(folder), "STOPMARGIN_TARGET_COV": "0.3"}
+    run = partial(
+        subprocess.run,
+        env=env | {"STOPMARGIN_INCIDENTS": "overrun"},
+        check=True,
+        capture_output=True,
+    )
+    (flight := folder / "a.csv").write_bytes(flights.csv(flights.fly()))
+    run([PROGRAM, "assess", flight, "--fleet=b", "--aircraft=A320"])
+    commands = (
+        [PROGRAM, "--help"],
+        [PROGRAM, "results"],
+        [sys.executable, "-c", "import sqlalchemy"],
+    )
+    *ours, theirs = seconds(*(partial(run, command) for command in commands), turns=9)
+    for command, own, most in zip(commands, ours, (1, 3), strict=False):
+        figures = f"{own:.2f} and {theirs:.2f} s"
+        yield Ratio(
+            f"`stopmargin {command[1]}`", "Importing SQLAlchemy", own / theirs, figures, most=most
+        )
+
+
+def main(flight=FLIGHT):
+    with tempfile.TemporaryDirectory() as folder, embedded_database(Home(Path(folder))) as url:
+        yield from starts(Path(folder))
+        if Path(flight).exists():
+            yield from into_the_database(url, Path(flight))
+        else:
+            print("Name a DASHlink .mat file with a landing, to time its ingest.", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    sys.exit(report(main(*sys.argv[1:])))
