@@ -21,9 +21,12 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Each goes on after another has missed a target.
 bench: install
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/decoding.py
+	@$(PIP) install --constraint constraints.txt --no-build-isolation $(LINK) '.[bench]' >&2
+	@missed=0; for name in kernels sampling decoding ingest refresh; do \
+		$(BIN)/python benchmarks/$$name.py || missed=1; echo; \
+	done; exit $$missed
 
 install: .venv/linked
 

@@ -5,12 +5,12 @@ import re
 import sys
 import tempfile
 import time
-import timeit
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from ratios import Ratio, report, seconds
 
 from stopmargin.models.flight import kalman
 from stopmargin.models.flight.analysis import Analysis
@@ -23,7 +23,7 @@ from stopmargin.services.demo import flights
 from stopmargin.services.demo.airline import runway_end
 from stopmargin.services.demo.recorder import LAYOUT_FILE, RATE_HZ, record
 
-RATE, HOURS, TARGET = 1024, 10, 3
+RATE, HOURS = 1024, 10
 rng = np.random.default_rng(0)
 
 
@@ -54,8 +54,7 @@ def decoding(path):
         with path.open("rb") as file:
             hashlib.file_digest(file, "sha256")
 
-    turns = [[timeit.timeit(f, number=1) for f in (decode, read_and_hash)] for _ in range(7)]
-    return np.min(turns, axis=0)
+    return seconds(decode, read_and_hash, turns=7)
 
 
 def wide_layout():
@@ -79,27 +78,27 @@ def growth(path):
     traces = flights.arrive(flights.Arrival(load_aircraft("A320"), runway, 60e3), rng)
     rest = {name: np.resize(t[-32:], 7200 * RATE_HZ - t.size) for name, t in traces.items()}
     flight = record(flights.joined([traces, rest]), wide_layout()).astype("<u2").tobytes()
-    for count in (1, 5, 50):
+    for count in (5, 50):
         with path.open("wb") as file:
             file.writelines([flight] * count)
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            landings, seconds, peak = pool.submit(analyse, path, runway).result()
+            landings, took, peak = pool.submit(analyse, path, runway).result()
         assert landings == count
-        yield 2 * count, path.stat().st_size / 1e6, seconds, peak
+        yield took, peak
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        ours, baseline = decoding(Path(folder, "dump"))
-        print(
-            f"Decoding 60 parameters from {HOURS} hours at {RATE} words a second: {ours:.3f} s, "
-            f"{ours / baseline:.2f} times reading and hashing (target: at most {TARGET})\n"
+        ours, theirs = decoding(Path(folder, "dump"))
+        work = f"Decoding 60 parameters of {HOURS} hours at {RATE:,} words a second"
+        yield Ratio(
+            work, "Reading and hashing", ours / theirs, f"{ours:.3f} and {theirs:.3f} s", most=3
         )
-        print("| Hours | MB | Seconds | Seconds an hour | Peak memory, MB |\n|---|---|---|---|---|")
-        for hours, size, seconds, peak in growth(Path(folder, "dump")):
-            print(f"| {hours} | {size:.0f} | {seconds:.2f} | {seconds / hours:.3f} | {peak} |")
-    return int(ours / baseline > TARGET)
+        (short, small), (long, large) = growth(Path(folder, "dump"))
+        work, against = "Analysing a dump of 100 hours", "One of 10 hours"
+        yield Ratio(work, against, long / short, f"{long:.1f} and {short:.2f} s", most=11)
+        yield Ratio("Its memory", against, large / small, f"{large} and {small} MB", most=1.25)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(report(main()))

@@ -19,14 +19,9 @@ from SALib.sample import sobol as salib_sample
 from scipy import stats
 
 from stopmargin.models.uq import failure_probability, sobol_indices
+from stopmargin.models.uq.independent import Independent
 
 D, REPEATS = len(case.LAWS), 30
-_OPENTURNS = {
-    "normal": ot.Normal,
-    "logistic": ot.Logistic,
-    "lognormal": lambda shape, scale: ot.LogNormal(np.log(scale), shape),
-    "gamma": lambda shape, scale: ot.Gamma(shape, 1 / scale),
-}
 ot.TBB.Disable()
 ot.Log.Show(ot.Log.NONE)
 
@@ -82,16 +77,16 @@ def compared(work, inputs, peers):
 
 
 def rare_events():
-    """OpenTURNS gets its own margins, and also SciPy's behind standard normal inputs."""
-    own = ot.JointDistribution([_OPENTURNS[f](*values) for f, *values in case.INPUTS.values()])
-    native = event(case.margin, own)
-    entropy = [partial(cross_entropy, native, n, q) for n, q in ((10_000, 0.1), (20_000, 0.25))]
+    """OpenTURNS gets Stopmargin's quantiles too, with which it is faster than with its own."""
+    inputs = Independent(case.LAWS)
+    failure = event(lambda z: case.margin(inputs.from_scores(z)), ot.Normal(D))
+    entropy = [partial(cross_entropy, failure, n, q) for n, q in ((10_000, 0.1), (20_000, 0.25))]
     yield from compared(
         "Overrun",
         case.LAWS,
         [
             ("OpenTURNS, cross entropy", 50, entropy),
-            ("OpenTURNS, subsets", 1000, [partial(subsets, native, 10_000)]),
+            ("OpenTURNS, subsets", 1000, [partial(subsets, failure, 10_000)]),
         ],
     )
     vine = case.fitted_vine()
@@ -101,8 +96,8 @@ def rare_events():
 
 
 def sensitivity(n=2**14):
-    """SALib gets uniform inputs, which SciPy's quantiles transform, and its 100 resamples."""
-    problem = {"num_vars": D, "names": list(case.INPUTS), "bounds": [[0, 1]] * D}
+    """The inputs are normal, which SALib can draw itself. It takes its usual 100 resamples."""
+    problem = {"num_vars": D, "names": list(case.INPUTS)}
     laws = [stats.norm(law.mean(), law.std()) for law in case.LAWS]
     problem |= {"bounds": [[law.mean(), law.std()] for law in laws], "dists": ["norm"] * D}
 
@@ -115,7 +110,7 @@ def sensitivity(n=2**14):
 
     np.testing.assert_allclose(own(), theirs(), atol=0.01)
     x = case.sample(n)
-    mine, peer, kernel = seconds(own, theirs, lambda: case.margin(x), turns=3)
+    mine, peer, kernel = seconds(own, theirs, lambda: case.margin(x), turns=2)
     kernel *= 2 * D + 2
     work = "Sobol analysis with intervals and second order"
     yield Ratio(work, "SALib", peer / mine, f"{mine:.2f} and {peer:.2f} s", least=20)

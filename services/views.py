@@ -1,6 +1,7 @@
 """How results and landings are laid out for people and for spreadsheets."""
 
 import itertools
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import Any
@@ -205,14 +206,22 @@ _SHOWN = {"_mps": ("kt", 1 / KNOT, ".0f"), "_m": ("m", 1, ",.0f"), "_s": ("s", 1
           "_share": ("% of the runway", 100, ".0f")}  # fmt: skip
 
 
+def _spoken(name: str) -> str:
+    return re.sub(r" (\d+)ft", r" at \1 ft", name.replace("_", " "))
+
+
+def event_name(event: Document) -> str:
+    return _spoken(event["event"])
+
+
 def event_reading(event: Document) -> str:
     name = event["measurement"]
     if event["threshold"] is None:
-        return f"{name.replace('_', ' ')}: no"
+        return f"{_spoken(name)}: no"
     ending = next(ending for ending in _SHOWN if name.endswith(ending))
     unit, factor, form = ("ft/min", 60 / FOOT, ",.0f") if "sink" in name else _SHOWN[ending]
     value, threshold = (number(event[key], form, factor) for key in ("value", "threshold"))
-    return f"{name.removesuffix(ending).replace('_', ' ')} {value} {unit} (from {threshold})"
+    return f"{_spoken(name.removesuffix(ending))}: {value} {unit} (threshold {threshold})"
 
 
 def events_table(events: Iterable[Document]) -> None:
@@ -222,7 +231,7 @@ def events_table(events: Iterable[Document]) -> None:
             e["fleet"],
             _place(e["airport"], e["runway"]),
             number(e["touchdown_s"], ",.0f"),
-            e["event"].replace("_", " "),
+            event_name(e),
             e["severity"],
             event_reading(e),
         ]

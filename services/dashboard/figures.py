@@ -151,7 +151,7 @@ def traces(
     figure: Figure, panels: Mapping[str, Mapping[str, Signal]], moments: Mapping[str, float]
 ) -> None:
     """Each panel has its label, and one or two named signals that are timed from touchdown."""
-    figure.subplots_adjust(0.08, 0.06, 0.985, 0.9, hspace=0.15)
+    figure.subplots_adjust(0.08, 0.06, 0.86, 0.98 - 0.022 * len(moments), hspace=0.15)
     every = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (label, signals) in zip(every, panels.items(), strict=True):
         for (name, s), colour, style in zip(
@@ -162,11 +162,12 @@ def traces(
             axes.axvline(time, color=_GREY, linewidth=0.8, dashes=(2, 2))
         axes.set_ylabel(label)
         if len(signals) > 1:
-            axes.legend(loc="lower left")
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     figure.align_ylabels()
     for k, (name, time) in enumerate(sorted(moments.items(), key=lambda moment: moment[1])):
+        above = 6 + 13 * (len(moments) - 1 - k)
         every[0].annotate(
-            name, (time, 1), (0, 6 + 13 * (3 - k % 4)), ("data", "axes fraction"), "offset points",
+            name, (time, 1), (0, above), ("data", "axes fraction"), "offset points",
             {"arrowstyle": "-", "color": _GREY, "linewidth": 0.6, "relpos": (0, 0), "shrinkA": 0},
         )  # fmt: skip
     every[-1].set_xlabel("Seconds from touchdown")

@@ -42,7 +42,8 @@ def traces_of(
     with contextlib.suppress(Unknown):
         moments["80 kt"] = landing.time_at_speed(CONTROLLED_MPS) or None
     known = dict(sorted(((n, t) for n, t in moments.items() if t is not None), key=lambda m: m[1]))
-    end, panels = max(_AFTER_S, max(known.values()) + 5), dict[str, dict[str, Signal]]()
+    end = max(measured.get("roll_out_s") or _AFTER_S, *known.values()) + 5
+    panels: dict[str, dict[str, Signal]] = {}
     for label, (factor, channels) in _PANELS.items():
         for name, channel in channels.items():
             if len(signal := landing.signal(channel).between(-_BEFORE_S, end)):

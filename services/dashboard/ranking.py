@@ -32,7 +32,7 @@ class Scale:
         ] or [1e-6]
         high = math.ceil(math.log10(max(marks)))
         return cls(
-            min(max(math.floor(math.log10(min(marks))), high - _MOST_DECADES), high - 2), high
+            min(max(math.floor(math.log10(min(marks))), high - _MOST_DECADES), high - 3), high
         )
 
     def at(self, probability: float) -> str:

@@ -37,6 +37,7 @@ def _environment() -> jinja2.Environment:
         "link": link,
         "title_of": views.title_of,
         "margin_of": views.margin_of,
+        "event_name": views.event_name,
         "event_reading": views.event_reading,
         "label_of": labels.label_of,
         "reading": labels.reading,

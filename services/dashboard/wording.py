@@ -8,6 +8,7 @@ from stopmargin.services.labels import label_of
 from stopmargin.services.output import Document
 
 _SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"), (1, ""))
+_VAGUE = 1000  # a figure whose range spans this factor deserves one digit
 INCIDENTS = {
     "overrun": "The aircraft does not stop before the end of the runway.",
     "veer_off": "A wheel leaves the side of the runway above taxi speed.",
@@ -65,7 +66,10 @@ def chance(result: Document) -> str:
     if result["probability"] is None:
         return "No figure"
     below = result.get("status") == "upper_bound"
-    return "under " * below + one_in(result["probability"], 1 if below else 2)
+    low, high = result.get("credible_interval") or (1, 1)
+    return "under " * below + one_in(
+        result["probability"], 1 if below or high > _VAGUE * low else 2
+    )
 
 
 def between(ends: Sequence[float], digits: int = 1) -> str:
@@ -79,6 +83,10 @@ def percent(share: float) -> str:
     return "<1 %" if 0 < share < 0.005 else f"{100 * share:.0f} %"
 
 
+def of(operator: str) -> str:
+    return "" if operator == "default" else f"of {operator}"
+
+
 def effect(ratio: float) -> str:
     """Of a change on the risk."""
     if ratio < 0.1:
@@ -89,11 +97,12 @@ def effect(ratio: float) -> str:
     return f"{abs(change)} % {'higher' if change > 0 else 'lower'}" if change else "unchanged"
 
 
-def plain_value(value: object) -> str:
+def plain_value(value: object, least: float = 1.0) -> str:
+    """A range is in one form throughout, which its `least` value decides."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float | int):
-        return one_in(value) if 0 < value < 2e-4 else f"{float(f'{value:.3g}'):g}"
+        return one_in(value) if value and 0 < least < 2e-4 else f"{float(f'{value:.3g}'):g}"
     return str(value)
 
 
@@ -107,4 +116,4 @@ def in_words(note: str) -> str:
 
 
 def decade(exponent: int) -> str:
-    return one_in(math.pow(10, exponent), 1)
+    return one_in(math.pow(10, exponent), 1).removeprefix("1 in ")

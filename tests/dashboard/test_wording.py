@@ -28,3 +28,10 @@ def test_bounds_and_missing_figures_are_never_shown_as_figures():
     assert [*map(wording.effect, (0.02, 0.62, 1.001, 1.3, 12.4))] == [
         "50 times lower", "38 % lower", "unchanged", "30 % higher", "12 times higher",
     ]  # fmt: skip
+
+
+def test_a_vague_figure_has_one_digit():
+    sure, vague = (
+        {"probability": 4.1e-7, "credible_interval": (low, 1e-5)} for low in (1e-7, 1e-9)
+    )
+    assert (wording.chance(sure), wording.chance(vague)) == ("1 in 2.4 million", "1 in 2 million")
