@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -119,6 +119,14 @@ def server_seconds(db, broker):
     )
 
 
+def unclocked(wait, total):
+    """Polling takes the same share of a processor however many groups finish."""
+    began = time.process_time()
+    ended = wait()
+    total[0] += time.process_time() - began
+    return ended
+
+
 def refreshed(session, urls, operator, processes):
     """With workers of its own, which are ready before the clock starts."""
     context, db = multiprocessing.get_context("spawn"), session.db
@@ -130,11 +138,13 @@ def refreshed(session, urls, operator, processes):
     try:
         dispatcher = session.start_workers(0, simulates=True)
         eventually(lambda: any(client["cmd"] == "brpop" for client in broker.client_list()))
+        dispatcher.wait = partial(unclocked, dispatcher.wait, waited := [0.0])
         last_job = sa.text("SELECT last_value FROM jobs_id_seq")
         first, before, began = db.scalar(last_job), server_seconds(db, broker), time.perf_counter()
         assert refresh_command.refresh(session, dispatcher, ["overrun"], operator, 0, reuse=False)
         took = time.perf_counter() - began
-        return Run(took, *clocks, db.scalar(last_job) - first, *server_seconds(db, broker) - before)
+        servers = server_seconds(db, broker) - before - [waited[0], 0, 0]
+        return Run(took, *clocks, db.scalar(last_job) - first, *servers)
     finally:
         worker.terminate()
         worker.join()

@@ -1,12 +1,12 @@
 """The inputs of many landings, as the table that a kernel takes."""
 
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from stopmargin.models.plain import Floats
 
-T = TypeVar("T", bound=tuple[float, ...])
+T = TypeVar("T", bound=tuple[Any, ...])
 
 
 def table_of(*batches: Any, kind: Any = np.float64) -> Floats:
@@ -22,5 +22,6 @@ def table_of(*batches: Any, kind: Any = np.float64) -> Floats:
 
 
 def singles(values: T) -> T:
-    """A named tuple of numbers, in single precision."""
-    return type(values)(*np.array(values, np.float32))
+    """A tuple of numbers or of such tuples, in single precision."""
+    found = (singles(v) if isinstance(v, tuple) else np.float32(v) for v in values)
+    return cast(T, getattr(values, "_make", tuple)(found))

@@ -3,12 +3,13 @@
 The runway's axes point along it, to the right and down. Forces are summed in the level axes that
 turn with the heading, and are for each kilogram. Speeds advance by the two-step Adams-Bashforth
 rule and positions by the trapezoidal one, which is of second order with one evaluation a step.
+Single precision moves a margin by far less than the time step does.
 """
 
 import math
 from typing import NamedTuple
 
-from stopmargin.models.jit import inline
+from stopmargin.models.jit import narrow
 from stopmargin.models.physics import rollout, tyres
 from stopmargin.models.physics.friction import Friction, coefficient
 from stopmargin.models.physics.ground_vehicle import (
@@ -138,22 +139,22 @@ class Wheel(NamedTuple):
     load_before: float
 
 
-@inline
+@narrow
 def _clip(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@inline
+@narrow
 def _sin(a: float) -> float:
-    return a * (1.0 - a * a * (1 / 6))
+    return a * (1.0 - a * a * (1.0 / 6.0))
 
 
-@inline
+@narrow
 def _cos(a: float) -> float:
-    return 1.0 - a * a * (0.5 - a * a * (1 / 24))
+    return 1.0 - a * a * (0.5 - a * a * (1.0 / 24.0))
 
 
-@inline
+@narrow
 def level(s: Body) -> Level:
     sr, cr, sp, cp = _sin(s.roll), _cos(s.roll), _sin(s.pitch), _cos(s.pitch)
     turning = s.q * sr + s.r * cr
@@ -167,7 +168,7 @@ def level(s: Body) -> Level:
     )  # fmt: skip
 
 
-@inline
+@narrow
 def _since(k: Record, delay: float, w: Weights) -> float:
     """Seconds for which both the crew and the system's logic have asked for it."""
     first, last = min(k.left_down_at, k.right_down_at), max(k.left_down_at, k.right_down_at)
@@ -175,14 +176,14 @@ def _since(k: Record, delay: float, w: Weights) -> float:
     return k.t - max(delay, allowed)
 
 
-@inline
+@narrow
 def _pace(s: Body, crew: Crew) -> float:
     """A gentle crew steers as firmly as any, once it sees itself drifting toward the edge."""
-    urgency = ramp((abs(s.y + _LOOKING_AHEAD_S * s.vy) - _EASY_M) * (1 / _EASY_M))
+    urgency = ramp((abs(s.y + _LOOKING_AHEAD_S * s.vy) - _EASY_M) * (1.0 / _EASY_M))
     return crew.pace + (1.0 - crew.pace) * urgency
 
 
-@inline
+@narrow
 def _tracks(s: Body, crew: Crew) -> tuple[float, float]:
     """The one that leads back to the centre line, and how far right of the present one it is."""
     per_speed = 1.0 / max(s.vx, 8.0)
@@ -190,7 +191,7 @@ def _tracks(s: Body, crew: Crew) -> tuple[float, float]:
     return track, track - s.vy * per_speed
 
 
-@inline
+@narrow
 def _steering(s: Body, k: Record, crew: Crew) -> float:
     """The pedal that the loops ask for."""
     (track, lacking), pace = _tracks(s, crew), _pace(s, crew)
@@ -199,20 +200,20 @@ def _steering(s: Body, k: Record, crew: Crew) -> float:
     return crew.pedal_gain * pace * (turn - s.r)
 
 
-@inline
+@narrow
 def air_and_crew(
     s: Body, m: Level, k: Record, p: rollout.Landing, crew: Crew, c: Constants, v: Vehicle,
     friction: Friction,
 ) -> Air:  # fmt: skip
-    partial = ramp(_since(k, p.spoiler_delay, v.partial_spoilers) * (1 / RAMP_S))
-    spoilers = ramp(_since(k, p.spoiler_delay, v.full_spoilers) * (1 / RAMP_S))
+    partial = ramp(_since(k, p.spoiler_delay, v.partial_spoilers) * (1.0 / RAMP_S))
+    spoilers = ramp(_since(k, p.spoiler_delay, v.full_spoilers) * (1.0 / RAMP_S))
     spoilers = max(spoilers, min(partial, v.partial_spoiler_share))
-    kept = ramp((_PAST_THE_STOP - abs(s.pedal)) * (1 / (_PAST_THE_STOP - 1)))
-    full = ramp((k.t - k.full_braking_at) * (1 / RAMP_S))
+    kept = ramp((_PAST_THE_STOP - abs(s.pedal)) * (1.0 / (_PAST_THE_STOP - 1.0)))
+    full = ramp((k.t - k.full_braking_at) * (1.0 / RAMP_S))
     forward, reverse = rollout.thrusts(_since(k, p.reverser_delay, v.reversers), s.vx, full, p, c)
     thrust = forward - kept * reverse * v.reverse_left
 
-    gust = crew.gust * ramp(k.t * (1 / _GUST_S))
+    gust = crew.gust * ramp(k.t * (1.0 / _GUST_S))
     u = m.u + p.headwind * s.cos_yaw + (crew.crosswind + gust) * s.sin_yaw
     side = m.v + (crew.crosswind + gust) * s.cos_yaw - p.headwind * s.sin_yaw
     half = c.half_area * p.density_per_mass
@@ -225,7 +226,7 @@ def air_and_crew(
     aileron = _clip(
         _DIHEDRAL * skew - _WING_LEVELLING * pressure * s.roll, _AILERON_LIMIT * pressure
     )
-    wanted_pitch = TOUCHDOWN_PITCH * (1.0 - min(k.t * (1 / _DEROTATION_S), 1.1))
+    wanted_pitch = TOUCHDOWN_PITCH * (1.0 - min(k.t * (1.0 / _DEROTATION_S), 1.1))
     elevator = _clip(_PITCH_HOLDING * (wanted_pitch - s.pitch), _ELEVATOR_LIMIT)
     yaw = v.weathercock * skew + _RUDDER_YAW * pressure * rudder
 
@@ -238,7 +239,7 @@ def air_and_crew(
     pedal = _clip(_steering(s, k, crew) - _clip(_ANTICIPATED * expected, 1.0), _PAST_THE_STOP)
     rolling = ROLLING_FRICTION * max(c.gravity_normal - lift, 0.0)
     coasting = drag - thrust + c.gravity_along + rolling
-    brakes = ramp(_since(k, p.brake_delay, v.brakes) * (1 / RAMP_S))
+    brakes = ramp(_since(k, p.brake_delay, v.brakes) * (1.0 / RAMP_S))
     return Air(
         thrust - drag,
         sideways * m.cos_roll + lift * m.sin_roll,
@@ -266,15 +267,15 @@ class Contact(NamedTuple):
     fall: float  # of the runway, to the right
 
 
-@inline
+@narrow
 def surface(y: float, camber: float) -> tuple[float, float]:
     """The runway's depth below its crown, and its fall to the right."""
     near = _clip(y, _CROWN_M)
-    fall = camber * near * (1 / _CROWN_M)
+    fall = camber * near * (1.0 / _CROWN_M)
     return fall * (y - 0.5 * near), fall
 
 
-@inline
+@narrow
 def _contact(
     s: Body, m: Level, a: float, b: float, leg: float, stiffness: float, v: Vehicle
 ) -> Contact:
@@ -289,7 +290,7 @@ def _contact(
     return Contact(x, y, z, m.u + m.wy * z - m.wz * y, m.v + m.wz * x - m.wx * z, load, fall)
 
 
-@inline
+@narrow
 def _load(s: Body, at: Contact, ahead: float, aside: float) -> Load:
     """The runway pushes along its own normal."""
     x, y = ahead + at.load * at.fall * s.sin_yaw, aside + at.load * at.fall * s.cos_yaw
@@ -298,7 +299,7 @@ def _load(s: Body, at: Contact, ahead: float, aside: float) -> Load:
     )
 
 
-@inline
+@narrow
 def _tyre(air: Air, crew: Crew, v: Vehicle) -> tyres.Tyre:
     return tyres.Tyre(
         air.grip - ROLLING_FRICTION,
@@ -309,7 +310,7 @@ def _tyre(air: Air, crew: Crew, v: Vehicle) -> tyres.Tyre:
     )
 
 
-@inline
+@narrow
 def main_gear(
     s: Body, m: Level, air: Air, crew: Crew, v: Vehicle, side: float, wheel: Wheel
 ) -> tuple[Load, Wheel]:
@@ -319,13 +320,13 @@ def main_gear(
     tyre = _tyre(air, crew, v)
     # Full braking asks for a little more than the tyre can give.
     brake = air.habit + air.full * max(1.1 * tyre.braking_peak * at.load - air.habit, 0.0)
-    brake *= v.left_brake if side < 0 else v.right_brake
+    brake *= v.left_brake if side < 0.0 else v.right_brake
     grip = tyres.grip(tyre, at.load, at.ahead, at.aside, wheel.slip, brake)
     backward = (grip.backward + ROLLING_FRICTION * at.load) * _clip(2.0 * at.ahead, 1.0)
     return _load(s, at, -backward, grip.rightward), Wheel(at.load, grip.slip, wheel.load)
 
 
-@inline
+@narrow
 def nose_gear(s: Body, m: Level, air: Air, crew: Crew, v: Vehicle) -> Load:
     leg = v.height - MAIN_DEFLECTION_M + NOSE_DEFLECTION_M
     at = _contact(s, m, v.nose_arm, 0.0, leg, v.nose_stiffness * crew.per_mass, v)
@@ -336,12 +337,12 @@ def nose_gear(s: Body, m: Level, air: Air, crew: Crew, v: Vehicle) -> Load:
     return _load(s, at, -back * cos - right * sin, right * cos - back * sin)
 
 
-@inline
+@narrow
 def added(a: Load, b: Load) -> Load:
     return Load(a.x + b.x, a.y + b.y, a.z + b.z, a.roll + b.roll, a.pitch + b.pitch, a.yaw + b.yaw)
 
 
-@inline
+@narrow
 def rates(s: Body, m: Level, air: Air, gear: Load, c: Constants, v: Vehicle) -> Rates:
     """Newton's and Euler's equations."""
     x, y = air.x + gear.x, air.y + gear.y
@@ -360,7 +361,7 @@ def rates(s: Body, m: Level, air: Air, gear: Load, c: Constants, v: Vehicle) -> 
     )
 
 
-@inline
+@narrow
 def moved(s: Body, m: Level, now: Rates, before: Rates, t: float, dt: float) -> Body:
     past = -0.5 * dt if t > 0.0 else 0.0
     new = dt - past
@@ -385,7 +386,7 @@ def moved(s: Body, m: Level, now: Rates, before: Rates, t: float, dt: float) -> 
     )  # fmt: skip
 
 
-@inline
+@narrow
 def _margins(s: Body, v: Vehicle) -> tuple[float, float]:
     """From the outermost wheel to the left edge, and to the right one."""
     axle, nose = s.y + v.main_arm * s.sin_yaw, s.y + v.nose_arm * s.sin_yaw
@@ -393,19 +394,19 @@ def _margins(s: Body, v: Vehicle) -> tuple[float, float]:
     return v.half_width + min(axle - reach, nose), v.half_width - max(axle + reach, nose)
 
 
-@inline
+@narrow
 def _compressed_at(wheel: Wheel, least: float, t: float, step: float) -> float:
     past = ramp((wheel.load - least) / max(wheel.load - wheel.load_before, 1e-9))
     return t - step * past if wheel.load > least else NEVER
 
 
-@inline
+@narrow
 def _least(so_far: float, now: float, other_side: float) -> float:
     """Only the edge that is crossed first counts."""
-    return min(so_far, now) if (other_side > 0) | (so_far <= 0) else so_far
+    return min(so_far, now) if (other_side > 0.0) | (so_far <= 0.0) else so_far
 
 
-@inline
+@narrow
 def noted(
     k: Record, old: Body, s: Body, left: Wheel, right: Wheel, p: rollout.Landing, crew: Crew,
     c: Constants, v: Vehicle,
@@ -421,7 +422,8 @@ def noted(
     (to_left, to_right), y = _margins(s, v), s.y - spare * (s.y - old.y)
     to_left, to_right = to_left + y - s.y, to_right - y + s.y
     lacking = 0.5 * (_tracks(old, crew)[1] + _tracks(s, crew)[1])
-    learned = v.step * _LEARNING_PER_S * _pace(s, crew) ** 2 * lacking
+    pace = _pace(s, crew)
+    learned = v.step * _LEARNING_PER_S * pace * pace * lacking
     ended = (s.vx <= v.until) | (s.x >= v.length) | (t >= _LONGEST_S)
     return Record(
         t,
@@ -437,7 +439,7 @@ def noted(
     )  # fmt: skip
 
 
-@inline
+@narrow
 def at_touchdown(
     x: float, speed: float, lateral: Floats,
     mass: float, p: rollout.Landing, c: Constants, v: Vehicle,

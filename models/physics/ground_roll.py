@@ -1,13 +1,14 @@
 """Roll-outs of the rigid body, many side by side: how near its wheels come to the edges."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from stopmargin.models.jit import kernel, loop
+from stopmargin.models.jit import kernel, loop, narrow
 from stopmargin.models.physics import ground_motion as motion
 from stopmargin.models.physics import rollout
-from stopmargin.models.physics.batches import table_of
+from stopmargin.models.physics.batches import singles, table_of
 from stopmargin.models.physics.friction import Friction
 from stopmargin.models.physics.ground_motion import (
     Air,
@@ -22,7 +23,7 @@ from stopmargin.models.physics.ground_motion import (
 from stopmargin.models.physics.ground_vehicle import Handling, Vehicle, vehicle_of
 from stopmargin.models.physics.lanes import LANES, offsets, read, write
 from stopmargin.models.physics.rollout import Constants, Landing, Landings, Situation
-from stopmargin.models.plain import Floats
+from stopmargin.models.plain import Floats, Singles
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,19 @@ def ground_roll(
     landings: Landings, lateral: Lateral, situation: Situation, handling: Handling
 ) -> GroundRolls:
     shared = rollout.constants(situation), vehicle_of(situation.aircraft, handling)
-    return GroundRolls(*_ground_roll(table_of(landings, lateral), *shared, situation.friction))
+    table = table_of(landings, lateral, kind=np.float32)
+    return GroundRolls(*_ground_roll(table, *singles((*shared, situation.friction))))
 
 
 (
     _BODY, _RATES, _RECORD, _LEFT, _RIGHT, _LANDING, _CREW, _LEVEL, _AIR, _GEAR, _OLD, _SIZE
 ) = offsets(Body, Rates, Record, Wheel, Wheel, Landing, Crew, Level, Air, Load, Body)  # fmt: skip
 _MOVING = _RECORD + LANES * Record._fields.index("moving")
+_ONE: Any = np.float32(1)
 
 
 @loop
-def _advance(b: Floats, c: Constants, v: Vehicle, friction: Friction) -> None:
+def _advance(b: Singles, c: Constants, v: Vehicle, friction: Friction) -> None:
     """In short loops: in one long one, the processor waits on each result."""
     for i in range(LANES):
         write(b, _LEVEL + i, motion.level(read(b, _BODY + i, Body)))
@@ -76,8 +79,8 @@ def _advance(b: Floats, c: Constants, v: Vehicle, friction: Friction) -> None:
     for i in range(LANES):
         s, m, air = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _AIR + i, Air)
         crew = read(b, _CREW + i, Crew)
-        left, left_wheel = motion.main_gear(s, m, air, crew, v, -1.0, read(b, _LEFT + i, Wheel))
-        right, right_wheel = motion.main_gear(s, m, air, crew, v, 1.0, read(b, _RIGHT + i, Wheel))
+        left, left_wheel = motion.main_gear(s, m, air, crew, v, -_ONE, read(b, _LEFT + i, Wheel))
+        right, right_wheel = motion.main_gear(s, m, air, crew, v, _ONE, read(b, _RIGHT + i, Wheel))
         write(b, _GEAR + i, motion.added(motion.added(left, right), read(b, _GEAR + i, Load)))
         write(b, _LEFT + i, left_wheel)
         write(b, _RIGHT + i, right_wheel)
@@ -97,8 +100,8 @@ def _advance(b: Floats, c: Constants, v: Vehicle, friction: Friction) -> None:
         write(b, _RECORD + i, motion.noted(k, old, s, left_wheel, right_wheel, p, crew, c, v))
 
 
-@loop
-def _touch_down(b: Floats, lane: int, inputs: Floats, j: int, c: Constants, v: Vehicle) -> None:
+@narrow
+def _touch_down(b: Singles, lane: int, inputs: Floats, j: int, c: Constants, v: Vehicle) -> None:
     p, x = rollout.landing_at(inputs, j), inputs[:, j]
     body, record, crew = motion.at_touchdown(x[0], x[1], x[13:], x[4], p, c, v)
     write(b, _BODY + lane, body)
@@ -114,7 +117,7 @@ def _touch_down(b: Floats, lane: int, inputs: Floats, j: int, c: Constants, v: V
 def _ground_roll(inputs: Floats, c: Constants, v: Vehicle, friction: Friction) -> Floats:
     """A lane whose roll-out has ended takes the next landing, or else flies the last one again."""
     n = inputs.shape[1]
-    results, buffer, occupant = np.empty((4, n)), np.zeros(_SIZE), np.full(LANES, n)
+    results, buffer, occupant = np.empty((4, n)), np.zeros(_SIZE, np.float32), np.full(LANES, n)
     started = finished = 0
     while finished < n:
         for lane in range(LANES):

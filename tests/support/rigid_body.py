@@ -7,7 +7,7 @@ import numpy as np
 from stopmargin.models.jit import kernel
 from stopmargin.models.physics import ground_motion as motion
 from stopmargin.models.physics import ground_roll as lanes
-from stopmargin.models.physics.batches import table_of
+from stopmargin.models.physics.batches import singles, table_of
 from stopmargin.models.physics.ground_vehicle import vehicle_of
 from stopmargin.models.physics.lanes import LANES
 from stopmargin.models.physics.rollout import constants
@@ -17,7 +17,7 @@ Trace = namedtuple("Trace", "body left right gear vehicle")
 
 @kernel
 def _states(inputs, c, v, friction, steps):
-    buffer, states = np.zeros(lanes._SIZE), np.empty((steps, lanes._SIZE // LANES))
+    buffer, states = np.zeros(lanes._SIZE, np.float32), np.empty((steps, lanes._SIZE // LANES))
     for lane in range(LANES):
         lanes._touch_down(buffer, lane, inputs, 0, c, v)
     for step in range(steps):
@@ -29,8 +29,8 @@ def _states(inputs, c, v, friction, steps):
 
 def trace(landings, lateral, situation, handling, seconds):
     vehicle, steps = vehicle_of(situation.aircraft, handling), round(seconds / handling.step_s)
-    table = table_of(landings, lateral)
-    states = _states(table, constants(situation), vehicle, situation.friction, steps).T
+    table = table_of(landings, lateral, kind=np.float32)
+    states = _states(table, *singles((constants(situation), vehicle, situation.friction)), steps).T
 
     def part(kind, start):
         return kind(*states[start // LANES :][: len(kind._fields)])
