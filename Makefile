@@ -13,7 +13,7 @@ demo: install
 	@$(BIN)/stopmargin demo
 
 test: install
-	$(BIN)/pytest --numprocesses=2 --dist=loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
 
 lint: install
 	$(BIN)/ruff check
@@ -33,7 +33,7 @@ install: .venv/linked
 .venv/installed: pyproject.toml constraints.txt
 	@echo "Installing into .venv, which takes a minute or two" >&2
 	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	@$(PIP) install --constraint constraints.txt $(LINK) '.[dev]' >&2
+	@$(PIP) install --no-compile --constraint constraints.txt $(LINK) '.[dev]' >&2
 	@touch $@
 
 # Rewritten only when a source file comes or goes.

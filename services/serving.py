@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from stopmargin.models.errors import InputError, ServerError
 from stopmargin.services.embedded import postgres
@@ -42,7 +43,15 @@ def _external(settings: Settings, service: str) -> tuple[str, str]:
     return settings.database_url.get_secret_value(), settings.broker_url.get_secret_value()
 
 
+def _end_at_once() -> Any:
+    """While a service has nothing to put away. An exception in the middle of a library's import
+    may be swallowed there, or turned into another. Returns the handler of SIGTERM that it replaces.
+    """
+    return signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+
+
 def worker(processes: int | None) -> None:
+    _end_at_once()  # until Celery takes the signal over
     from stopmargin.workers.serve import serve
 
     settings = _settings("worker", workers=processes)
@@ -52,20 +61,22 @@ def worker(processes: int | None) -> None:
 
 
 def scheduler() -> None:
+    _end_at_once()
     settings = _settings("scheduler")
     urls = _external(settings, "scheduler")
     from stopmargin.services.scheduler import Scheduler
     from stopmargin.workers.app import create_app
 
     create_app(urls[1])  # to refuse a wrong URL
-    for ending in (signal.SIGTERM, signal.SIGINT):  # it has nothing to put away
-        signal.signal(ending, lambda *_: os._exit(0))
+    signal.signal(signal.SIGINT, signal.getsignal(signal.SIGTERM))
     Scheduler(settings, *urls).run()
 
 
 def api(host: str | None, port: int | None) -> None:
+    orderly = _end_at_once()
     from stopmargin.services.api.server import listening, run
 
+    signal.signal(signal.SIGTERM, orderly)
     settings = _settings("api", listen_host=host, listen_port=port)
     with listening(settings) as listener, open_session(settings) as session:
         session.db.close()

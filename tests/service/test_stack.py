@@ -67,7 +67,7 @@ def drop(stack):
 
 def ingested(stack):
     done = "SELECT count(*) FILTER (WHERE state = 'read') = 8 AND count(*) = 8 FROM files"
-    eventually(lambda: stack.sql(done))
+    eventually(lambda: stack.sql(done), pause=0.02)
 
 
 def findings(stack):
@@ -218,7 +218,7 @@ def test_a_fault_in_the_middle_of_an_ingest_and_of_a_refresh(stack, undisturbed,
         with in_the_middle(stack, kind) as children:
             fault(stack, children)
         # Jobs in hand may finish by themselves. A new one shows that the whole chain works.
-        newest = eventually(lambda: stack.sql("SELECT max(id) FROM jobs"))
+        newest = eventually(lambda: stack.sql("SELECT max(id) FROM jobs"), pause=0.02)
         going = f"SELECT bool_or(id > {newest} AND state = 'done') "
         going += "OR bool_and(state = 'done') FROM jobs"
         eventually(lambda: stack.sql(going), RESUMES_S)
@@ -292,7 +292,7 @@ def test_a_job_that_always_crashes_is_given_up_and_reported(stack, undisturbed):
             "POST", "/files", 202, params=where, content=recordings()[0] + bytes(512)
         )["items"]
         for attempt in (1, 2, 3):
-            eventually(lambda n=attempt: stack.sql(f"{HELD} attempts = {n}"))
+            eventually(lambda n=attempt: stack.sql(f"{HELD} attempts = {n}"), pause=0.02)
             kill_children(stack, stack.children())
         path = f"/files/{receipt['id']}"
         eventually(lambda: stack.api.ok("GET", path)["state"] == "set_aside")

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import psutil
 
+from support import forked
+
 PROGRAM = str(Path(sys.executable).with_name("stopmargin"))
 
 
@@ -35,7 +37,11 @@ class Stopmargin:
         )
 
     def __call__(self, *arguments, status=0):
-        return finish(self.start(*arguments), status)
+        """Where it starts its own database, or needs another Python, it is the very program."""
+        other = self.prefix or self.env.get("PYTHONPATH") != os.environ.get("PYTHONPATH")
+        if other or "STOPMARGIN_DATABASE_URL" not in self.env:
+            return finish(self.start(*arguments), status)
+        return _checked(forked.run([*map(str, arguments)], self.env, self.folder), status)
 
     def json(self, *arguments):
         return json.loads(self(*arguments, "--format", "json").stdout)
@@ -59,12 +65,16 @@ def finish(process, status=0):
         out, err = process.communicate(timeout=400)
     finally:
         process.kill()
-    assert process.returncode == status, err
-    assert "Traceback" not in err
-    return subprocess.CompletedProcess(process.args, status, out, err)
+    return _checked(subprocess.CompletedProcess(process.args, process.returncode, out, err), status)
 
 
-def eventually(condition, seconds=120, pause=0.02):
+def _checked(done, status):
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def eventually(condition, seconds=120, pause=0.1):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "it did not happen"

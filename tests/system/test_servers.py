@@ -1,5 +1,6 @@
 """The embedded servers, and external ones."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -53,15 +54,16 @@ def test_two_commands_at_once_on_a_new_home(embedded):
     assert [one["file"] for one in embedded.json("landings")] == ["flight.csv", "other.csv"]
 
 
-@pytest.mark.parametrize("victims", ["the command", "everything"])
-def test_after_a_kill_nothing_stays_and_nothing_is_lost(embedded, victims):
+def test_after_a_kill_nothing_stays_and_nothing_is_lost(embedded):
     embedded.ingest("flight.csv")
-    command = embedded.start("refresh")
-    eventually(lambda: len(named(embedded, "stopmargin.workers")) > 1)
-    for process in embedded.processes() if victims == "everything" else [command]:
-        os.kill(process.pid, signal.SIGKILL) if process is command or process.is_running() else None
-    finish(command, -signal.SIGKILL)
-    eventually(lambda: not embedded.processes(), 30)
+    for everything in (False, True):
+        command = embedded.start("refresh")
+        eventually(lambda: len(named(embedded, "stopmargin.workers")) > 1)
+        for process in embedded.processes() if everything else [command]:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(process.pid, signal.SIGKILL)
+        finish(command, -signal.SIGKILL)
+        eventually(lambda: not embedded.processes(), 30)
     assert embedded.json("results") == []
     embedded("refresh")
     assert [(r["runway"], r["landings"]) for r in embedded.json("results")] == [("23", 1)]
