@@ -27,6 +27,7 @@ CASES = {
 KEYS = (
     "touchdown_distance_m",
     "touchdown_lateral_m",
+    "max_lateral_m",
     "distance_to_80kt_m",
     "touchdown_ground_speed_mps",
     "touchdown_sink_mps",

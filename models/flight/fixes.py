@@ -25,6 +25,7 @@ class Fixes:
     right: Floats
     along_sd: float
     right_sd: float
+    repeats: float  # how many of them share one error across the runway
     touchdown_m: float  # a first estimate
     rolling: tuple[float, float]  # the times between which it surely rolls on the runway
     rolling_offset_m: float  # from the centre line, then
@@ -77,17 +78,21 @@ def fixes_on(series: Series, runway: RunwayEnd) -> Fixes:
     speed = series.ground_speed.at(times)
     rolling = keep & (times > 3) & (speed > 0.4 * np.interp(0, times[near], speed[near]))
     rolling = rolling if rolling.sum() > 1 else near & (times >= times[near][-2])
-    offset, scatter = (
-        float(np.median(right[rolling])),
-        (_scatter((along - rolled)[near]), _scatter(right[near])),
-    )
+    along_sd, right_sd = _scatter((along - rolled)[near]), _scatter(right[near])
+    # Along a meridian or a parallel, one coordinate keeps its rounded value. That shows no scatter,
+    # though it is rounded as coarsely as the other.
+    late = near | rolling
+    values = min(np.unique(x[late]).size for x in (track.latitudes, track.longitudes))
+    repeats = max(late.sum() / (2 * values), 1.0)
     return Fixes(
         runway,
         times[keep],
         along[keep],
         right[keep],
-        *scatter,
+        along_sd,
+        max(right_sd, along_sd) if repeats > 1 else right_sd,
+        float(repeats),
         float(np.median((along - rolled)[near])),
         (float(times[rolling][0]), float(times[rolling][-1])),
-        offset,
+        float(np.median(right[rolling])),
     )

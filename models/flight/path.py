@@ -166,7 +166,8 @@ class Path:
             slip=State(0, np.radians(0.5), np.radians(0.05)),
             **ils.LOCALISER_STATES,
         )
-        axis.observe(fixes.times, fixes.right, fixes.right_sd, position=1, position_bias=1)
+        noise = fixes.right_sd * fixes.repeats**0.5
+        axis.observe(fixes.times, fixes.right, noise, position=1, position_bias=1)
         if inertial.yaw.any():  # on its wheels, the aircraft goes nearly where it points
             rolling = np.arange(*fixes.rolling)
             speed = self.series.ground_speed.at(rolling)

@@ -70,6 +70,10 @@ def test_the_600_simulated_landings(stopmargin, shared):
     for key, limit in limits.items():
         errors = [found[name][key] - float(row[key]) for name, row in truth.items()]
         assert np.sqrt(np.mean(np.square(errors))) <= limit, key
+    for runway in ("16L", "16R"):  # due south, so that the rounded longitude stands still
+        here = [(found[n], row) for n, row in truth.items() if row["runway"] == runway]
+        errors = [one["max_lateral_m"] - float(row["max_lateral_m"]) for one, row in here]
+        assert np.sqrt(np.mean(np.square(errors))) < 1
     for key in ("touchdown_distance", "touchdown_lateral"):
         within = [
             abs(found[n][f"{key}_m"] - float(row[f"{key}_m"])) < 2 * found[n][f"{key}_sd_m"]

@@ -45,6 +45,7 @@ _FAILURES: dict[str, dict[str, Any]] = {
     "right reverser": {"failed_reverser": 1.0},
 }
 _UNSURE_M = 3.0  # a lateral position with a larger standard deviation is not used
+_BLURRED_M = 1.8  # and from this one on, it is smoothed toward the centre line
 _CRAB_KEPT, _CRAB_BELIEF = 0.4, 50.0  # of the drift angle; and the squared degrees it counts as
 _CALM_MPS = 2.0  # calm air has the gusts of such a wind
 
@@ -121,7 +122,13 @@ class VeerOff(Overrun):
     ) -> Learned:
         learned = super().learn(own, fleet, setting, facts, typical)
         note = f"the runway's width is unknown and taken as {USUAL_WIDTH_M:.0f} m"
-        return replace(learned, notes=learned.notes + (note,) * (not setting.runway.width_m))
+        notes = [note] * (not setting.runway.width_m)
+        if (errors := own.known("touchdown_lateral_sd_m")).size and np.median(errors) > _BLURRED_M:
+            notes.append(
+                "the recordings barely show the distance from the centre line, as without a "
+                "localiser, so this figure may be too low"
+            )
+        return replace(learned, notes=(*learned.notes, *notes))
 
     def _shortfall(self, setting: Setting, facts: Facts, x: Columns, told: int) -> Floats:
         """Positive where the crew diverts: for the distance, or for the crosswind."""
