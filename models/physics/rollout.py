@@ -6,7 +6,7 @@ The wheel force is rolling resistance plus braking. By habit, the crew or the au
 it takes to reach a target deceleration; friction limits it; and once alarmed the crew uses all
 the friction there is. The midpoint rule integrates many landings side by side, one a SIMD lane.
 
-It does so in single precision, which doubles the lanes. That moves a stop by centimetres, where
+It does so in single precision, which doubles the lanes. That moves a stop by millimetres, where
 the time step moves it by decimetres.
 """
 
