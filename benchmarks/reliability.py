@@ -1,8 +1,9 @@
 """Bias and interval coverage of `failure_probability` on problems with exact answers.
 
-python benchmarks/reliability.py [PROBLEMS.json] [--seeds N] [--only NAME]...
+python benchmarks/reliability.py [PROBLEMS.json] [--seeds N] [--only NAME]... [--refresh]
 
-Without a file it takes its own problems, which are made to be awkward.
+Without a file it takes its own problems, which are made to be awkward. With --refresh it tries the
+estimator behind the stored results instead, which spreads its effort over scenarios.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import json
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -17,6 +19,9 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from stopmargin.models.uq import failure_probability
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.sampling import as_a_refresh
 
 
 def own_problems():
@@ -50,10 +55,10 @@ def own_problems():
     ]
 
 
-def study(problem, seeds, sampler="adaptive"):
+def study(problem, seeds, estimate):
     inputs = [getattr(stats, i["distribution"])(**i["params"]) for i in problem["inputs"]]
     g = eval(f"lambda x: {problem['limit_state']}", {"np": np})
-    runs = [failure_probability(g, inputs, seed=seed, sampler=sampler) for seed in range(seeds)]
+    runs = [estimate(g, inputs, seed=seed) for seed in range(seeds)]
     ratio = np.array([run.probability for run in runs]) / problem["probability"]
     return {
         "name": problem["name"],
@@ -74,15 +79,16 @@ def main():
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--sampler", default="adaptive")
     parser.add_argument("--only", action="append")
+    parser.add_argument("--refresh", action="store_true")
     args = parser.parse_args()
+    estimate = partial(as_a_refresh if args.refresh else failure_probability, sampler=args.sampler)
     every = json.loads(args.problems.read_text()) if args.problems else own_problems()
     problems = [p for p in every if not args.only or p["name"] in args.only]
     print("| Problem | Bias | Coverage | c.o.v. stated | actual | Evaluations |")
     print("|---|---|---|---|---|---|")
     missed = False
     with ProcessPoolExecutor() as pool:
-        count = len(problems)
-        for row in pool.map(study, problems, [args.seeds] * count, [args.sampler] * count):
+        for row in pool.map(partial(study, seeds=args.seeds, estimate=estimate), problems):
             bad = row["coverage"] < 0.9 or abs(row["bias"]) > 3 * row["error"]
             missed |= bad
             print(

@@ -35,6 +35,7 @@ class Term:
     pilot: strata.Pilot | None
     block_size: int
     mixture: Mixture | None = None
+    was_tuned: bool = False
     draws: list[importance.Draws] = field(default_factory=list)
     own: list[subset.Block] = field(default_factory=list)
 
@@ -57,7 +58,17 @@ class Term:
 
     @property
     def can_be_tuned(self) -> bool:
-        return bool(self.pilot and self.pilot.ladder and self.pilot.failures and not self.mixture)
+        return bool(self.pilot and self.pilot.ladder and self.pilot.failures) and not self.was_tuned
+
+    @property
+    def lacking(self) -> int:
+        """Steps that it needs if it matters at all. A pilot is slightly biased, and blocks that
+        meet no failure where the pilot did have only lost their way.
+        """
+        if not self.own:
+            return int(not self.by_importance)
+        lost = self.pilot and self.pilot.block.probability and not self.pooled.probability
+        return len(self.own) if lost else 0
 
     @property
     def step(self) -> tuple[float, float]:
@@ -78,7 +89,7 @@ def terms_of(model: GroupModel, outcomes: Sequence[Outcome]) -> list[Term]:
     ]
     for outcome in outcomes:
         for i, mixture in outcome.mixtures:
-            terms[i].mixture = mixture
+            terms[i].mixture, terms[i].was_tuned = mixture, True
         for i, draws in outcome.draws:
             terms[i].draws.append(draws)
         for i, block in outcome.blocks:
@@ -92,7 +103,7 @@ def next_round(model: GroupModel, outcomes: Sequence[Outcome], options: Options)
         slices = (Unit("sobol", start=i, stop=i + 16) for i in range(0, sobol.BATCHES, 16))
         return [Unit("survey"), *slices]
     terms = terms_of(model, outcomes)
-    units = _sample_units(terms, options, thrift_of(model) ** 2)
+    units = sample_units(model, terms, options)
     if not any(outcome.worlds for outcome in outcomes):
         leads = worlds.choose_leads(model, [term.pilot for term in terms])
         units += [
@@ -110,37 +121,36 @@ def all_rounds(model: GroupModel, key: str, options: Options) -> list[Outcome]:
     return outcomes
 
 
-def _sample_units(terms: list[Term], options: Options, cost: int) -> list[Unit]:
+def sample_units(model: GroupModel, terms: list[Term], options: Options) -> list[Unit]:
+    cost = thrift_of(model) ** 2
     total = sum(term.weight * term.pooled.probability for term in terms)
     variances = [term.weight**2 * term.pooled.variance for term in terms]
     spent = sum(b.evaluations for t in terms for b in t.own) + sum(
         batch.size for t in terms for batch in t.draws
     )
-    if total < FLOOR / 10 or spent * cost >= _MOST_EVALUATIONS:
+    if spent * cost >= _MOST_EVALUATIONS:
         return []
-    # A pilot is slightly biased, so whatever matters gets samples of its own.
-    matters = max(0.01, options.target_cov / 5) * total
+    negligible = total < FLOOR / 10
+    matters = FLOOR if negligible else max(0.01, options.target_cov / 5) * total
     more = [
-        int(
-            not (t.own or t.by_importance)
-            and t.weight * (t.pooled.probability + t.pooled.bound) > matters
-        )
+        t.lacking if t.weight * (t.pooled.probability + t.pooled.bound) > matters else 0
         for t in terms
     ]
     costs, counts = zip(*(term.step for term in terms), strict=True)
-    if not any(more) and sum(variances) > (options.target_cov * total) ** 2:
+    if not (negligible or any(more)) and sum(variances) > (options.target_cov * total) ** 2:
         each = [variance * count for variance, count in zip(variances, counts, strict=True)]
         target = (0.9 * options.target_cov * total) ** 2
         more = strata.allocate(each, costs, counts, target, max(2 * spent, 200_000 / cost))
-    orders = [order for i, term in enumerate(terms) for order in _orders(i, term, more[i])]
+    orders = [order for i, term in enumerate(terms) for order in _orders(i, term, more[i], total)]
     work = cost * sum(costs[order.scenario] * order.count for order in orders)
     units = min(math.ceil(work / _EVALUATIONS_A_UNIT), len(orders))
     return [Unit("samples", tuple(orders[i::units])) for i in range(units)]
 
 
-def _orders(i: int, term: Term, more: int) -> list[Order]:
-    if more and term.pilot and term.can_be_tuned:
-        return [Order(i, 0, failures=term.pilot.failures)]
+def _orders(i: int, term: Term, more: int, total: float) -> list[Order]:
+    if more and term.can_be_tuned:
+        share = term.weight * term.pooled.probability / total  # of which a missed region is a part
+        return [Order(i, 0, pilot=term.pilot, count=1 + round(3 * share))]
     if term.by_importance:
         starts = enumerate(range(0, more, 10), len(term.draws))
         return [Order(i, k, mixture=term.mixture, count=min(more - at, 10)) for k, at in starts]

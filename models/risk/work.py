@@ -12,14 +12,15 @@ from stopmargin.models.risk.accident import Contrast, typical_accident
 from stopmargin.models.risk.fitting import GroupModel
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.uq import importance, sobol, strata, subset
-from stopmargin.models.uq.chains import Rung, Sampler
+from stopmargin.models.uq.chains import LimitState, Rung, Sampler
+from stopmargin.models.uq.finishing import Effort, Sampled, finish
 from stopmargin.models.uq.mixtures import Mixture
 from stopmargin.models.uq.streams import stream
 
 FLOOR = 1e-12  # below it, the model's omissions outweigh its answer
 ONE_IN_A_MILLION = 1e-6
 BLOCK_SIZE, BATCH_SIZE = 5000, 1000  # of subset simulation, and of importance sampling
-_PROBATION = 4  # more batches for a mixture that passed no trial, so that its faults show
+_ROUGH_COV, _TUNING_BUDGET = 0.25, 100  # of one scenario's mixture; the second in trials
 _NEGLIGIBLE = 3e-3  # of the total: a scenario is followed no further than to this
 
 
@@ -32,13 +33,13 @@ class Options:
 
 @dataclass(frozen=True)
 class Order:
-    """For one scenario: a mixture fitted to these `failures`, and its first batch; `count` more
-    batches from this `mixture`; or else a block of Markov chains on this `ladder`.
+    """For one scenario: a mixture for this `pilot`'s failures, with trials of `count` batches;
+    so many more batches from this `mixture`; or else a block of Markov chains on this `ladder`.
     """
 
     scenario: int
     number: int
-    failures: tuple[tuple[float, ...], ...] = ()
+    pilot: strata.Pilot | None = None
     mixture: Mixture | None = None
     count: int = 1
     ladder: tuple[Rung, ...] = ()
@@ -63,7 +64,7 @@ class Outcome:
 
     survey: strata.Survey | None = None
     accident: tuple[Contrast, ...] = ()
-    mixtures: tuple[tuple[int, Mixture], ...] = ()
+    mixtures: tuple[tuple[int, Mixture | None], ...] = ()  # None: a diagnostic objected
     draws: tuple[tuple[int, importance.Draws], ...] = ()
     blocks: tuple[tuple[int, subset.Block], ...] = ()
     sobol_sums: tuple[tuple[float, ...], ...] = ()
@@ -116,22 +117,35 @@ def perform(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcom
 def _samples(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcome:
     mixtures, draws, blocks, d = [], [], [], len(model.inputs.names)
     for order in unit.orders:
-        i, mixture, count = order.scenario, order.mixture, order.count
+        i = order.scenario
         g = model.limit_state(model.scenarios.terms[i].labels)
-        rng = stream(options.seed, key, i, order.number, bool(mixture or order.failures))
-        if order.failures:
-            size = BATCH_SIZE // min(thrift_of(model), 2)
-            mixture, passed = importance.tuned(g, np.transpose(order.failures), size, rng)
-            mixtures.append((i, mixture))
-            count += _PROBATION * (not passed)
-        elif not mixture:
-            climb = subset.levels(
-                g, d, BLOCK_SIZE // thrift_of(model), order.ladder, rng, options.sampler
-            )
+        rng = stream(options.seed, key, i, order.number, bool(order.mixture or order.pilot))
+        if order.pilot:
+            size = order.count * BATCH_SIZE // min(thrift_of(model), 2)
+            found = _tuned(g, order.pilot, size, rng)
+            mixtures.append((i, found.mixture if found else None))
+            draws += [(i, batch) for batch in found.batches] if found else []
+        elif order.mixture:
+            size = order.count * BATCH_SIZE
+            _, weights = importance.failures(g, order.mixture, size, rng)
+            draws.append((i, importance.Draws.of(weights, size)))
+        else:
+            size = BLOCK_SIZE // thrift_of(model)
+            climb = subset.levels(g, d, size, order.ladder, rng, options.sampler)
             blocks.append((i, subset.last(climb).block))
-        if mixture:
-            size = count * BATCH_SIZE
-            draws.append(
-                (i, importance.Draws.of(importance.failures(g, mixture, size, rng)[1], size))
-            )
     return Outcome(mixtures=tuple(mixtures), draws=tuple(draws), blocks=tuple(blocks))
+
+
+def _tuned(
+    g: LimitState, pilot: strata.Pilot, size: int, rng: np.random.Generator
+) -> Sampled | None:
+    """Only roughly finished: the total decides how many more draws a scenario is worth."""
+    left = _TUNING_BUDGET * size
+
+    def counted(z: Floats) -> Floats:
+        nonlocal left
+        left -= z.shape[1]
+        return g(z)
+
+    found, effort = np.transpose(pilot.failures), Effort(size, size, size)
+    return finish(counted, found, pilot.block, effort, _ROUGH_COV, lambda: left, rng)

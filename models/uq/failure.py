@@ -12,7 +12,7 @@ from scipy import stats
 from stopmargin.models.plain import Floats
 from stopmargin.models.uq import subset
 from stopmargin.models.uq.chains import LimitState, Rung, Sampler
-from stopmargin.models.uq.finishing import finish
+from stopmargin.models.uq.finishing import Effort, finish
 from stopmargin.models.uq.joint import JointModel, Model, UndefinedError, as_inputs, on_scores
 from stopmargin.models.uq.streams import any_seed, stream
 
@@ -23,6 +23,8 @@ _BLOCK_SIZE = 5000
 _FIRST_ROUND = 8  # blocks; with fewer, a second failure region can go unseen behind a small c.o.v.
 _DEEPEST = 1e-60  # where the search in a model that never fails ends
 _SAMPLES_KEPT = 5000
+_TRIAL_SIZE, _LARGEST_TRIAL = 1500, 30_000  # the first for each 1,000 samples of the pilot
+_FIRST_DRAWS = 6000
 _PILOT_SIZES = {"auto": (1000, _BLOCK_SIZE), "subset": (_BLOCK_SIZE,), "monte_carlo": ()}
 
 
@@ -130,7 +132,10 @@ def _by_importance(task: _Task, pilot: subset.Level) -> Estimate | None:
     rng = stream(task.seed, "importance", pilot.values.size)
     if not (pilot.ladder and pilot.is_last) or task.left() <= 0:
         return None
-    if (found := finish(task.g, pilot, task.target_cov, task.left, rng)) is None:
+    trial = min(max(_TRIAL_SIZE, 40 * task.d) * pilot.values.size // 1000, _LARGEST_TRIAL)
+    effort, seen = Effort(trial, _FIRST_DRAWS, _TRIAL_SIZE), pilot.scores[:, pilot.values <= 0]
+    found = finish(task.g, seen, pilot.block, effort, task.target_cov, task.left, rng)
+    if found is None:
         return None
     probability, (z, weights) = found.pooled.probability, found.failures
     return Estimate(

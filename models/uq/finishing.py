@@ -14,9 +14,17 @@ from stopmargin.models.uq import importance, subset
 from stopmargin.models.uq.chains import LimitState
 from stopmargin.models.uq.mixtures import Mixture
 
-_TRIAL_SIZE, _LARGEST_TRIAL = 1500, 30_000  # the first for each 1,000 samples of the pilot
-_FIRST_DRAWS, _LARGEST_BATCH, _BATCHES_KEPT = 6000, 4096, 6
+_LARGEST_BATCH, _BATCHES_KEPT = 4096, 6
 _MOST_MIXTURES = 4
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Evaluations: of a trial, of a new mixture's first draws, and of the scouts against it."""
+
+    trial: int
+    draws: int
+    scouts: int
 
 
 @dataclass
@@ -53,34 +61,39 @@ class Sampled:
 
 def finish(
     g: LimitState,
-    pilot: subset.Level,
+    found: Floats,
+    pilot: subset.Block,
+    effort: Effort,
     target_cov: float,
     left: Callable[[], int],
     rng: np.random.Generator,
 ) -> Sampled | None:
-    """None where a diagnostic objects. `left` gives the evaluations that may still be spent."""
-    d = len(pilot.scores)
-    trial = min(max(_TRIAL_SIZE, 40 * d) * pilot.values.size // 1000, _LARGEST_TRIAL)
-    mixture, holds = importance.tuned(g, pilot.scores[:, pilot.values <= 0], trial, rng)
-    tried, strays, wanted = [Sampled(mixture)], np.empty((d, 0)), _FIRST_DRAWS
+    """From the failures that a pilot has found; None where a diagnostic objects.
+
+    `left` gives the evaluations that may still be spent.
+    """
+    mixture, holds = importance.tuned(g, found, effort.trial, rng)
+    tried, strays, wanted = [Sampled(mixture)], np.empty((len(found), 0)), effort.draws
     while holds:
         now, missed = tried[-1], 0
         is_new = not now.batches
         now.draw(g, wanted, rng)
         if not now.pooled.probability:
             break
-        n, cov, holds = now.pooled.evaluations, now.cov, importance.holds(now.batches, pilot.block)
+        n, cov, holds = now.pooled.evaluations, now.cov, importance.holds(now.batches, pilot)
         growth = max(1.05 * (cov / target_cov) ** 2 - 1, 0.1) if cov > target_cov else 1
         if is_new:  # would one draw elsewhere move the final estimate by its c.o.v.?
             heavy = now.pooled.probability * n * cov * max(cov / target_cov, 1)
-            scouts = importance.overlooked(g, now.mixture, now.failures[0], heavy, _TRIAL_SIZE, rng)
+            scouts = importance.overlooked(
+                g, now.mixture, now.failures[0], heavy, effort.scouts, rng
+            )
             strays, missed = np.hstack([strays, scouts]), scouts.shape[1]
         # The first rests on few points. To keep it only where its draws look even would be a bias.
         poor = missed or not holds or growth > 2 or len(tried) == 1
         if poor and len(tried) < _MOST_MIXTURES and left() > 4 * n:
             mixture, holds = importance.refitted([t.failures for t in tried], strays, rng), True
             # With its guards, it has twice as many parts as regions, and each needs its draws.
-            wanted = min(_FIRST_DRAWS * max(len(tried), len(mixture.parts) // 4), left())
+            wanted = min(effort.draws * max(len(tried), len(mixture.parts) // 4), left())
             tried.append(Sampled(mixture))
         elif missed > 1:
             break

@@ -9,12 +9,13 @@ from stopmargin.models.risk import totals
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.fitting import GroupModel, fit_group, fit_runway
 from stopmargin.models.risk.incidents import incident_named
-from stopmargin.models.risk.planning import all_rounds, next_round, terms_of
+from stopmargin.models.risk.planning import all_rounds
 from stopmargin.models.risk.questions import Explain, RiskyLandings, WhatIf
 from stopmargin.models.risk.results import Result
 from stopmargin.models.risk.studies import answer
 from stopmargin.models.risk.studies.subject import Stated, Subject
-from stopmargin.models.risk.work import Options, perform
+from stopmargin.models.risk.work import Options
+from support.sampling import sampled
 from support.windy import PLAIN, windy_fleet
 
 pytestmark = pytest.mark.xdist_group("other incidents")
@@ -36,12 +37,7 @@ def probability(model, **assumptions):
     if assumptions:
         setting = replace(model.setting, assumptions=Assumptions(**PLAIN | assumptions))
         model = replace(model, setting=setting)
-    options, outcomes = Options(target_cov=0.1), []
-    while units := [
-        u for u in next_round(model, outcomes, options) if u.kind in ("survey", "samples")
-    ]:
-        outcomes += [perform(unit, model, "key", options) for unit in units]
-    return sum(term.weight * term.pooled.probability for term in terms_of(model, outcomes))
+    return sampled(model, target_cov=0.1).probability
 
 
 def ratio(name, **changes):

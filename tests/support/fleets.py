@@ -15,12 +15,13 @@ from stopmargin.models.risk.incident import Sample, Setting
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.incidents.roll_out_inputs import standard_density
 from stopmargin.models.risk.incidents.rolling import Rolling
-from stopmargin.models.risk.planning import all_rounds, next_round, terms_of
+from stopmargin.models.risk.planning import all_rounds
 from stopmargin.models.risk.results import Result
-from stopmargin.models.risk.work import Options, perform
+from stopmargin.models.risk.work import Options
 from stopmargin.models.uq.independent import Independent
 from stopmargin.models.uq.joint import JointModel
 from stopmargin.models.uq.vine import Pair, Vine
+from support.sampling import sampled
 
 OVERRUN = incident_named("overrun")
 A320 = load_aircraft("A320")
@@ -141,12 +142,7 @@ class MadeUp:
             assumptions = assumptions.at(
                 {name: self.rng.random() for name, _ in assumptions.ranges()}
             )
-        model, options, outcomes = self.true_model(assumptions), Options(target_cov=0.15), []
-        while units := [
-            u for u in next_round(model, outcomes, options) if u.kind in ("survey", "samples")
-        ]:
-            outcomes += [perform(unit, model, "truth", options) for unit in units]
-        return sum(term.weight * term.pooled.probability for term in terms_of(model, outcomes))
+        return sampled(self.true_model(assumptions), "truth", target_cov=0.15).probability
 
     def recorded(self, n, longer=1.0):
         """With `longer`, the aircraft rolls that much further than the physics says."""

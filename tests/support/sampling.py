@@ -1,0 +1,37 @@
+"""The estimator of a refresh alone, without the drivers and the credible interval."""
+
+from types import SimpleNamespace
+
+from stopmargin.models.risk.incident import Scenario
+from stopmargin.models.risk.planning import sample_units, terms_of
+from stopmargin.models.risk.work import Options, Outcome, perform, survey
+from stopmargin.models.uq import subset
+from stopmargin.models.uq.independent import Independent
+
+
+def sampled(model, key="key", **options):
+    options = Options(**options)
+    outcomes = [Outcome(survey(model, key, options, None))]
+    while units := sample_units(model, terms := terms_of(model, outcomes), options):
+        outcomes += [perform(unit, model, key, options) for unit in units]
+    total = sum(t.weight * t.pooled.probability for t in terms)
+    cov = sum(t.weight**2 * t.pooled.variance for t in terms) ** 0.5 / total if total else 0.0
+    low, high = subset.interval(total, cov)
+    return SimpleNamespace(
+        probability=total,
+        cov=cov,
+        interval=(low, high + sum(t.weight * t.pooled.bound for t in terms)),
+        evaluations=sum(t.pooled.evaluations for t in terms),
+    )
+
+
+def as_a_refresh(g, inputs, **options):
+    """Any model, as one scenario beside another, and so with the small pilot of such."""
+    inputs = Independent(inputs)
+    model = SimpleNamespace(
+        incident="overrun",
+        inputs=inputs,
+        scenarios=SimpleNamespace(terms=[Scenario({}, 1.0), Scenario({}, 0.0)]),
+        limit_state=lambda _: lambda z: g(inputs.from_scores(z)),
+    )
+    return sampled(model, **options)
