@@ -126,10 +126,12 @@ def flare_airspeed_mps(landing: Landing) -> float:
 
 @measurement(Channel.GROUND_SPEED)
 def touchdown_sink_mps(landing: Landing) -> float:
-    """Just before the gear takes load."""
+    """The flare is carried on to the contact, where the path is blurred by the gear's load."""
     if landing.touchdown_sd_s > 0.6:
         raise Unknown("the moment of touchdown is too uncertain")
-    return -float(np.interp(-0.125, landing.path.times, landing.path.vertical.means["speed"]))
+    path = landing.path
+    early, late = -np.interp([-0.375, -0.125], path.times, path.vertical.means["speed"])
+    return float(late + (late - early) / 2)
 
 
 @measurement(Channel.NORMAL_ACCELERATION)

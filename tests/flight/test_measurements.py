@@ -315,3 +315,8 @@ def test_what_a_fault_hides_is_unknown_and_not_wrong(tmp_path):
     assert value("headwind_mps", "CAS", -130, 999, "zero") == pytest.approx(6, abs=0.1)
     assert value("touchdown_distance_m", "GS", -130, 999, "zero") == pytest.approx(520, abs=15)
     assert value("touchdown_lateral_m", "LAT", 1, 8, "frozen") == pytest.approx(2, abs=2)
+
+
+def test_the_sink_rate_is_that_at_the_contact_though_the_flare_is_still_taking_it_off(tmp_path):
+    one = landing(tmp_path, arinc(fly(sink_mps=0.8, flare_s=2)), layout=LAYOUT)
+    assert one.values["touchdown_sink_mps"] == pytest.approx(0.8, abs=0.1)

@@ -60,7 +60,7 @@ def test_the_600_simulated_landings(stopmargin, shared):
         "touchdown_distance_m": 8,
         "touchdown_lateral_m": 1.5,
         "distance_to_80kt_m": 25,
-        "touchdown_sink_mps": 0.35,
+        "touchdown_sink_mps": 0.2,
         "touchdown_crab_deg": 0.3,
         "touchdown_ground_speed_mps": 0.5,
         "headwind_mps": 0.5,
