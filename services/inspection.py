@@ -75,7 +75,7 @@ def _inspect(source: Source, layout: Layout) -> dict[str, Any]:
     try:
         if source.path is None or source.problem:
             raise InputError(source.problem)
-        with open_reading(source.path, layout) as reading:
+        with open_reading(source.path, layout, whole=True) as reading:
             report |= {"form": reading.contents.form, "parameters": len(reading.contents.headings)}
             try:
                 report |= _analysed(reading)

@@ -20,13 +20,16 @@ _HDF5, _OLD_EXCEL = b"\x89HDF\r\n\x1a\n", b"\xd0\xcf\x11\xe0"
 
 
 @contextmanager
-def open_contents(path: Path, layout: Layout) -> Iterator[Contents]:
-    """An `InputError`, here or while reading, says what is wrong without naming the file."""
+def open_contents(path: Path, layout: Layout, whole: bool = True) -> Iterator[Contents]:
+    """An `InputError`, here or while reading, says what is wrong without naming the file.
+
+    Unless it is wanted `whole`, parameters that are no channel may be left out.
+    """
     with path.open("rb") as file:
-        yield _open(file, layout)
+        yield _open(file, layout, whole)
 
 
-def _open(file: BinaryIO, layout: Layout) -> Contents:
+def _open(file: BinaryIO, layout: Layout, whole: bool) -> Contents:
     head = file.read(64 * 1024)
     file.seek(0)
     if not head:
@@ -34,7 +37,7 @@ def _open(file: BinaryIO, layout: Layout) -> Contents:
     if (is_hdf5 := _HDF5 in (head[:8], head[512:520])) or (
         head.startswith(b"MATLAB") and b"\0" in head[:128]
     ):
-        return open_matlab(file, is_hdf5, layout)
+        return open_matlab(file, is_hdf5, layout, whole)
     if head.startswith(b"PAR1"):
         from stopmargin.models.recorder.parquet import open_parquet  # these two are slow to import
 

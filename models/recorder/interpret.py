@@ -162,7 +162,8 @@ def _nasa(heading: Heading) -> tuple[Channel, str] | None:
 
 def _is_fill(values: Floats) -> Bools:
     """999 ft is a height if the aircraft flies through it, and a fill value if it leaps there."""
-    suspect = (np.abs(values) >= 999) & np.isin(values, _FILL_VALUES)
+    suspect = np.abs(values) >= 999
+    suspect[suspect] = np.isin(values[suspect], _FILL_VALUES)
     if suspect.any() and not suspect.all():
         others = np.flatnonzero(~suspect)
         nearest = others[np.minimum(others.searchsorted(np.flatnonzero(suspect)), others.size - 1)]

@@ -1,10 +1,12 @@
 """The variables of a MATLAB file, old or 7.3, as plain trees: dicts, lists, text and arrays."""
 
 import importlib
+import io
 import os
 import struct
 import warnings
 import zlib
+from collections.abc import Callable, Collection
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -18,12 +20,16 @@ _COMPRESSED = 15
 _TOO_BIG = f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB. Split it, or save it as Parquet."
 
 
-def load_variables(file: BinaryIO, is_hdf5: bool) -> dict[str, Any]:
+Choice = Callable[[list[str]], Collection[str]]
+
+
+def load_variables(file: BinaryIO, is_hdf5: bool, choose: Choice = set) -> dict[str, Any]:
+    """At least those that are chosen from the names."""
     importlib.import_module("h5py" if is_hdf5 else "scipy.io")  # once, and not in every child
 
     def load() -> dict[str, Any]:
         with warnings.catch_warnings(action="ignore"):
-            return _Hdf5().load(file) if is_hdf5 else _load_old(file)
+            return _Hdf5().load(file) if is_hdf5 else _load_old(file, choose)
 
     try:
         return run_apart(load, cpu_seconds=15 + os.fstat(file.fileno()).st_size // 1_000_000)
@@ -35,21 +41,37 @@ def load_variables(file: BinaryIO, is_hdf5: bool) -> dict[str, Any]:
         ) from None
 
 
-def _load_old(file: BinaryIO) -> dict[str, Any]:
-    import scipy.io
-
+def _index(file: BinaryIO) -> list[tuple[str, int, int]]:
+    """Each variable's name, and where it starts and ends. The name is empty if it is unusual."""
     file.seek(126)
-    tag, total = struct.Struct("<II" if file.read(2) == b"IM" else ">II"), 0
+    tag, total, found = struct.Struct("<II" if file.read(2) == b"IM" else ">II"), 0, []
     while len(head := file.read(tag.size)) == tag.size:
         kind, size = tag.unpack(head)
-        end = file.tell() + size
+        start, end = file.tell() - tag.size, file.tell() + size
+        head += file.read(min(size, 4096))
         if kind == _COMPRESSED:
-            size = tag.unpack(
-                zlib.decompressobj().decompress(file.read(min(size, 4096)), tag.size)
-            )[1]
-        if (total := total + size) > MAX_UNPACKED_BYTES:
+            head = zlib.decompressobj().decompress(head[tag.size :], 128)
+        if (total := total + tag.unpack_from(head)[1]) > MAX_UNPACKED_BYTES:
             raise InputError(_TOO_BIG)
+        name = b""
+        if len(head) >= 48 and tag.unpack_from(head, 24)[1] == 8:  # after flags and two dimensions
+            kind, size = tag.unpack_from(head, 40)
+            name = head[44 : 44 + (kind >> 16)] if kind >> 16 else head[48 : 48 + size]
+        found.append((name.decode("latin-1"), start, end))
         file.seek(end)
+    return found
+
+
+def _load_old(file: BinaryIO, choose: Choice) -> dict[str, Any]:
+    """SciPy unpacks even the variables that it is told to skip, so it is not shown them."""
+    import scipy.io
+
+    index = _index(file)
+    chosen = {"", *choose([name for name, _, _ in index])}
+    spans = [(start, end) for name, start, end in index if name in chosen]
+    if len(spans) < len(index) and index[-1][2] == os.fstat(file.fileno()).st_size:  # not cut short
+        parts = (os.pread(file.fileno(), end - start, start) for start, end in [(0, 128), *spans])
+        file = io.BytesIO(b"".join(parts))
     file.seek(0)
     variables = scipy.io.loadmat(file)
     return {

@@ -1,12 +1,13 @@
 """Flights in MATLAB files. docs/formats.md lists the arrangements that are understood."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.plain import Floats
+from stopmargin.models.recorder import dashlink
 from stopmargin.models.recorder.channels import split_unit
 from stopmargin.models.recorder.columns import Cells, TimeColumns, pieces_of
 from stopmargin.models.recorder.contents import Contents, Heading, Notes, Piece, Samples
@@ -18,8 +19,15 @@ _DATA, _UNITS = ("data", "values", "value"), ("units", "unit")
 _NAMES = ("names", "columns", "colheaders", "header", "headers", "labels", "parameters")
 
 
-def open_matlab(file: BinaryIO, is_hdf5: bool, layout: Layout) -> Contents:
-    form, variables = "MATLAB 7.3" if is_hdf5 else "MATLAB", load_variables(file, is_hdf5)
+def open_matlab(file: BinaryIO, is_hdf5: bool, layout: Layout, whole: bool) -> Contents:
+    def choose(names: list[str]) -> Collection[str]:
+        if whole or not dashlink.is_dashlink(names):
+            return names
+        return {*dashlink.ASSIGNMENTS, *layout.assignments}
+
+    form, variables = "MATLAB 7.3" if is_hdf5 else "MATLAB", load_variables(file, is_hdf5, choose)
+    if not whole and dashlink.is_dashlink(variables) and not _has_rate(variables["GS"]):
+        variables = load_variables(file, is_hdf5)  # rearranged, so the time is among the others
     if len(variables) == 1 and isinstance(inner := next(iter(variables.values())), dict):
         variables = variables if _own_time(inner) else inner
     timed = {name: v for name, v in variables.items() if isinstance(v, dict) and _own_time(v)}
@@ -45,6 +53,10 @@ def _own_time(struct: dict[str, Any]) -> bool:
         and _field(struct, _NAMES) is None
         and any(_field(struct, (key,)) is not None for key in ("rate", "time"))
     )
+
+
+def _has_rate(value: Any) -> bool:
+    return isinstance(value, dict) and _field(value, ("rate",)) is not None
 
 
 def _unit(value: Any) -> str:

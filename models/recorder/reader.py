@@ -83,7 +83,9 @@ def _makes_sense(sensor: Sensor) -> bool | None:
 
 
 @contextmanager
-def open_reading(path: Path, layout: Layout | None = None) -> Iterator[Reading]:
+def open_reading(
+    path: Path, layout: Layout | None = None, whole: bool = False
+) -> Iterator[Reading]:
     """An `InputError` says why a file cannot be read, without naming it."""
-    with open_contents(path, layout := layout or Layout()) as contents:
+    with open_contents(path, layout := layout or Layout(), whole) as contents:
         yield Reading(contents, layout)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -29,17 +30,17 @@ class Signal:
             np.concatenate([none, *(part.values for part in parts)]),
         )
 
-    @property
+    @cached_property
     def moves(self) -> bool:
         return len(self) > 0 and bool(np.ptp(self.values) > 0)
 
-    @property
+    @cached_property
     def period(self) -> float:
         """The usual time between samples."""
         return float(np.median(np.diff(self.times[:500]))) if len(self) > 1 else np.inf
 
     def where(self, keep: Bools) -> "Signal":
-        return Signal(self.times[keep], self.values[keep])
+        return self if keep.all() else Signal(self.times[keep], self.values[keep])
 
     def between(self, start: float, end: float) -> "Signal":
         part = slice(self.times.searchsorted(start), self.times.searchsorted(end, "right"))

@@ -3,11 +3,14 @@ import zipfile
 import numpy as np
 import pytest
 from pyproj import Geod
+from scipy.io import savemat
 
 from stopmargin.models.errors import InputError
+from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.forms import open_contents
-from stopmargin.models.recorder.layout import Layout
+from stopmargin.models.recorder.layout import Assignment, Layout
 from stopmargin.models.recorder.layout_files import load_layout
+from stopmargin.models.recorder.reader import open_reading
 from stopmargin.models.recorder.sources import sources
 from support import flights
 from support.frames import decode, layout, read
@@ -116,3 +119,33 @@ def test_the_fred_examples(shared):
         (3, 7, 3, 12),
     ]
     assert [f.places for f in new.fields[:3]] == [{1: 0}, {1: 16}, {1: 30}]
+
+
+def test_only_the_channels_of_a_dashlink_file_are_unpacked_unless_all_is_wanted(shared):
+    def seen(whole):
+        given = Layout(assignments={"FLAP": Assignment(Channel.FLAP, "deg")})
+        with open_reading(shared / "data/dashlink/666200402020631.mat", given, whole) as reading:
+            [_] = reading.pieces()
+            sensors = [(s.name, s.samples, s.total) for s in reading.sensors]
+            return len(reading.contents.headings), sensors
+
+    (few, some), (all_, same) = seen(False), seen(True)
+    assert (few, all_) == (46, 186)
+    assert some == same
+
+
+def test_a_dashlink_file_that_breaks_off_in_an_unused_parameter_is_refused(tmp_path):
+    one = {"data": np.arange(9.0), "Rate": 1}
+    names = ("LATP", "LONP", "GS", "RALT", "MSQT_1", "EGT_1")
+    savemat(path := tmp_path / "a.mat", dict.fromkeys(names, one))
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(InputError, match="truncated"), open_reading(path):
+        pass
+
+
+def test_a_rearranged_dashlink_file_keeps_its_time(tmp_path):
+    columns = dict.fromkeys(("LATP", "LONP", "GS", "RALT", "MSQT_1"), np.arange(9.0))
+    savemat(tmp_path / "a.mat", columns | {"time": np.arange(9) / 4})
+    with open_reading(tmp_path / "a.mat") as reading:
+        [piece] = reading.pieces()
+    assert piece.best(Channel.GROUND_SPEED).period == 0.25
