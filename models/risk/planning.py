@@ -36,6 +36,7 @@ class Term:
     block_size: int
     mixture: Mixture | None = None
     was_tuned: bool = False
+    rugged: bool = False
     draws: list[importance.Draws] = field(default_factory=list)
     own: list[subset.Block] = field(default_factory=list)
 
@@ -58,7 +59,9 @@ class Term:
 
     @property
     def can_be_tuned(self) -> bool:
-        return bool(self.pilot and self.pilot.ladder and self.pilot.failures) and not self.was_tuned
+        return bool(self.pilot and self.pilot.ladder and self.pilot.failures) and not (
+            self.was_tuned or self.rugged
+        )
 
     @property
     def lacking(self) -> int:
@@ -94,7 +97,22 @@ def terms_of(model: GroupModel, outcomes: Sequence[Outcome]) -> list[Term]:
             terms[i].draws.append(draws)
         for i, block in outcome.blocks:
             terms[i].own.append(block)
+    distrust_if_rugged(terms)
     return terms
+
+
+def distrust_if_rugged(terms: Sequence[Term]) -> None:
+    """A group's scenarios are alike. Where many mixtures have been given up, the rest have most
+    likely passed by missing a region, and subset simulation takes over in all.
+    """
+    kept = [
+        bool(t.pilot and t.draws and importance.holds(t.draws, t.pilot.block))
+        for t in terms
+        if t.was_tuned
+    ]
+    if kept.count(False) >= max(2, len(kept) / 4):
+        for term in terms:
+            term.rugged, term.draws = True, []
 
 
 def next_round(model: GroupModel, outcomes: Sequence[Outcome], options: Options) -> list[Unit]:
@@ -132,6 +150,8 @@ def sample_units(model: GroupModel, terms: list[Term], options: Options) -> list
         return []
     negligible = total < FLOOR / 10
     matters = FLOOR if negligible else max(0.01, options.target_cov / 5) * total
+    if terms[0].rugged:  # its pilots can fall short by a factor of 40
+        matters = max(matters / 100, FLOOR)
     more = [
         t.lacking if t.weight * (t.pooled.probability + t.pooled.bound) > matters else 0
         for t in terms

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from stopmargin.models.risk.planning import Term
+from stopmargin.models.risk.planning import Term, distrust_if_rugged
+from stopmargin.models.uq.importance import Draws
 from stopmargin.models.uq.strata import Pilot
 from stopmargin.models.uq.subset import Block
 from support.sampling import as_a_refresh
@@ -38,3 +39,15 @@ def test_blocks_are_doubled_until_they_find_what_the_pilot_found(in_pilot, in_bl
     pilot = Pilot(Block(640, (64, in_pilot), 1.0, 1200), (), ())
     term = Term(1.0, pilot, 5000, own=[Block(5000, (500, in_blocks), 1.0, 9500)] * 2)
     assert term.lacking == more
+
+
+@pytest.mark.parametrize(
+    ("given_up", "kept", "trusted"), [(1, 1, True), (2, 9, True), (2, 4, False)]
+)
+def test_where_many_mixtures_are_given_up_the_others_are_not_trusted(given_up, kept, trusted):
+    pilot = Pilot(Block(640, (64, 64), 0.1, 1200), (), ())
+    even = Draws.of(np.full(500, 0.02), 1000)
+    terms = [Term(0.1, pilot, 5000, was_tuned=True, draws=[even]) for _ in range(kept)]
+    terms += [Term(0.1, pilot, 5000, was_tuned=True) for _ in range(given_up)]
+    distrust_if_rugged(terms)
+    assert (terms[0].by_importance, terms[0].lacking) == (trusted, int(not trusted))
