@@ -12,8 +12,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: install
 	@$(BIN)/stopmargin demo
 
+# Three processes keep two cores busy, since tests often wait for servers.
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=3 --dist=loadgroup
 
 lint: install
 	$(BIN)/ruff check
