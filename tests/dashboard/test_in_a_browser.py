@@ -298,15 +298,12 @@ def test_exports_and_the_report_from_the_command_line(site):
 
 
 def test_on_a_terminal_the_demo_ends_by_offering_the_dashboard(browser, tmp_path):
-    stopmargin, (ours, terminal) = (
-        Stopmargin(tmp_path, incidents="", target_cov=0.3, listen_port=0, **NOTHING_RARE),
-        pty.openpty(),
-    )
+    stopmargin = Stopmargin(tmp_path, incidents="", target_cov=0.3, listen_port=0, **NOTHING_RARE)
+    ours, terminal = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
-    demo, said = (
-        subprocess.Popen([PROGRAM, "demo"], env=stopmargin.env, cwd=tmp_path, **streams),
-        b"",
-    )
+    # Tests that run in the background inherit a deaf ear to Ctrl-C, which a terminal has not.
+    command = ["env", "--default-signal=INT", PROGRAM, "demo"]
+    demo, said = subprocess.Popen(command, env=stopmargin.env, cwd=tmp_path, **streams), b""
     os.close(terminal)
     try:
         while not (link := re.search(rb"(http://127.0.0.1:\d+)(/sign-in#\w+)\r\n", said)):
@@ -326,8 +323,11 @@ def test_on_a_terminal_the_demo_ends_by_offering_the_dashboard(browser, tmp_path
         assert risk["A320", "EGJJ"] > 100 * risk["A320", "EDDH"]
     finally:
         demo.send_signal(signal.SIGINT)
-        assert demo.wait(60) == 0
-        os.close(ours)
+        try:
+            assert demo.wait(60) == 0
+        finally:
+            demo.kill()
+            os.close(ours)
     assert b"296 landings" in said
     assert stopmargin.processes() == []
     assert tmp_path.stat().st_mode & 0o777 == stopmargin.home.stat().st_mode & 0o777 == 0o700
