@@ -37,6 +37,7 @@ def test_as_an_ordinary_user(embedded):
         assert shutil.which("setpriv"), "this test needs util-linux's setpriv"
         embedded.prefix = ["setpriv", "--reuid=1", "--regid=1", "--clear-groups"]
         embedded.prefix += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+        embedded.prefix += ["--securebits=+no_setuid_fixup"]  # or access(2) would ignore that
         embedded.env["HOME"] = str(embedded.folder)
         os.chown(embedded.folder, 1, 1)
     embedded.ingest("flight.csv")
