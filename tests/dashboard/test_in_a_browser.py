@@ -19,6 +19,7 @@ from stopmargin.models.store import tokens
 from stopmargin.models.store.database import engine_for
 from stopmargin.services.dashboard import wording
 from stopmargin.services.demo.airline import runway_end
+from stopmargin.services.demo.recorder import LAYOUT_FILE
 from support import flights
 from support.api import Api, Service
 from support.browser import chromium, visit
@@ -297,8 +298,34 @@ def test_exports_and_the_report_from_the_command_line(site):
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", text)
 
 
+def test_every_incident_goes_from_a_recording_to_its_pages(browser, stopmargin):
+    stopmargin.set(incidents="", **NOTHING_RARE)
+    runway = runway_end("EGJJ", "26")
+    landings = [
+        flights.fly(i, runway=runway, sink_mps=0.4 + 0.15 * i, pitch_deg=4 + 0.5 * i)
+        for i in range(8)
+    ]
+    (stopmargin.folder / "a.dat").write_bytes(flights.arinc(flights.joined(landings)))
+    fleet = "--fleet=one", "--aircraft=A320", "--layout", LAYOUT_FILE
+    said = stopmargin("assess", "a.dat", *fleet).stdout
+    token = stopmargin("token", "create", "--role=viewer").stdout.strip()
+    service = Service([PROGRAM, "api", "--port=0"], stopmargin.env, stopmargin.folder / "log")
+    try:
+        with visit(browser, eventually(service.urls)[0].removesuffix("/api/v1")) as page:
+            sign_in(page, token)
+            for incident in ("Overrun", "Veer-off", "Low energy", "Hard landing", "Tail strike"):
+                assert f"{incident} risk" in said
+                page.get_by_role("link", name=incident).click()
+                expect(page.locator(".ranking .range")).to_have_count(1)
+                page.locator(".ranking tbody a").first.click()
+                expect(page.locator("main")).to_contain_text("The typical incident")
+                page.get_by_role("link", name="Network").click()
+    finally:
+        service.kill()
+
+
 def test_on_a_terminal_the_demo_ends_by_offering_the_dashboard(browser, tmp_path):
-    stopmargin = Stopmargin(tmp_path, incidents="", target_cov=0.3, listen_port=0, **NOTHING_RARE)
+    stopmargin = Stopmargin(tmp_path, target_cov=0.3, listen_port=0, **NOTHING_RARE)
     ours, terminal = pty.openpty()
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), terminal)
     # Tests that run in the background inherit a deaf ear to Ctrl-C, which a terminal has not.
@@ -310,16 +337,8 @@ def test_on_a_terminal_the_demo_ends_by_offering_the_dashboard(browser, tmp_path
             said += os.read(ours, 65536)
         with visit(browser, link[1].decode()) as page:
             sign_in(page, link[2].decode().split("#")[1])
-            for incident in ("Overrun", "Veer-off", "Low energy", "Hard landing", "Tail strike"):
-                assert f"{incident} risk, operator simulated airline" in said.decode()
-                page.get_by_role("link", name=incident).click()
-                expect(page.locator(".ranking .range")).to_have_count(7)
-                page.locator(".ranking tbody a").first.click()
-                expect(page.locator("main")).to_contain_text("The typical incident")
-                page.get_by_role("link", name="Network").click()
-        risk = {
-            (r["fleet"], r["airport"]): r["probability"] for r in stopmargin.json("results")[:7]
-        }
+            expect(page.locator(".ranking .range")).to_have_count(7)
+        risk = {(r["fleet"], r["airport"]): r["probability"] for r in stopmargin.json("results")}
         assert risk["A320", "EGJJ"] > 100 * risk["A320", "EDDH"]
     finally:
         demo.send_signal(signal.SIGINT)
@@ -329,5 +348,6 @@ def test_on_a_terminal_the_demo_ends_by_offering_the_dashboard(browser, tmp_path
             demo.kill()
             os.close(ours)
     assert b"296 landings" in said
+    assert b"Overrun risk, operator simulated airline" in said
     assert stopmargin.processes() == []
     assert tmp_path.stat().st_mode & 0o777 == stopmargin.home.stat().st_mode & 0o777 == 0o700

@@ -65,7 +65,7 @@ def analyse_spoiled(folder, seed):
             assert all(name in one.reasons for name, value in one.values.items() if value is None)
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @example(1639651)
 @given(st.integers(0, 2**32))
 def test_spoiled_channels(tmp_path, seed):

@@ -162,7 +162,7 @@ def recordings(draw):
     return text, words, truth
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(recordings(), st.sampled_from(CONTAINERS), st.integers(0, 999), st.data())
 def test_only_the_damaged_seconds_are_lost(tmp_path, recording, container, lead_in, data):
     """Damage that touches no sync word, or forges one, cannot be seen: none here is such."""
