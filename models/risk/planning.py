@@ -45,11 +45,13 @@ class Term:
         return self.own or ([self.pilot.block] if self.pilot else [])
 
     @cached_property
+    def mixture_holds(self) -> bool:
+        return bool(self.pilot and self.draws and importance.holds(self.draws, self.pilot.block))
+
+    @property
     def by_importance(self) -> bool:
         """Once its draws have failed it, it stays with subset simulation."""
-        return bool(self.pilot and self.draws and not self.own) and importance.holds(
-            self.draws, self.blocks[0]
-        )
+        return not (self.own or self.rugged) and self.mixture_holds
 
     @cached_property
     def pooled(self) -> subset.Pooled:
@@ -105,11 +107,7 @@ def distrust_if_rugged(terms: Sequence[Term]) -> None:
     """A group's scenarios are alike. Where many mixtures have been given up, the rest have most
     likely passed by missing a region, and subset simulation takes over in all.
     """
-    kept = [
-        bool(t.pilot and t.draws and importance.holds(t.draws, t.pilot.block))
-        for t in terms
-        if t.was_tuned
-    ]
+    kept = [term.mixture_holds for term in terms if term.was_tuned]
     if kept.count(False) >= max(2, len(kept) / 4):
         for term in terms:
             term.rugged, term.draws = True, []
