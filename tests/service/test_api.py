@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -172,7 +173,10 @@ def test_only_an_admin_sees_who_flew_when_and_that_is_on_record(api):
         gets = [path for method, path in routes(api) if method == "GET"]
         urls = [re.sub(r"\{\w+\}", str(number), path) for path in gets for number in range(1, 9)]
         forms = ({}, {"format": "csv"}, {"identified": "true"})
-        return "".join(client.get(url, params=form).text for url in set(urls) for form in forms)
+        text = "".join(client.get(url, params=form).text for url in set(urls) for form in forms)
+        # The service stamps its own work, and may do so at the flights' time of day.
+        today = datetime.now(UTC).date()
+        return re.sub(rf"({today}|{today - timedelta(1)})T\d\d:\d\d:\d\d", "", text)
 
     record = api("admin").items("/identified-reads")
     for role in ("viewer", "analyst"):
