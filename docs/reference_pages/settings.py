@@ -7,7 +7,8 @@ from pydantic import BaseModel
 from reference_pages.json_schema import meaning_of, type_of, without_null
 from reference_pages.markdown import literal, number, table
 from stopmargin.models.flight.measurements.events import Thresholds
-from stopmargin.services.settings import MOST_DEFAULT_WORKERS, Fleet, Operator, Settings
+from stopmargin.services.settings import Fleet, Operator, Settings
+from stopmargin.services.settings.schedules import MOST_DEFAULT_WORKERS
 
 _DEFAULTS_THAT_VARY_BY_MACHINE = {
     "home": "`~/.local/share/stopmargin`",

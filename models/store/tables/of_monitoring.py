@@ -1,0 +1,1 @@
+"""The tables behind trends and the review of events."""

@@ -1,0 +1,49 @@
+"""The settings of a refresh and its estimator."""
+
+from typing import Annotated, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+)
+from pydantic_settings import NoDecode
+
+
+def _listed(names: object) -> object:
+    return names.replace(",", " ").split() if isinstance(names, str) else names
+
+
+class EstimationSettings(BaseModel):
+    """The settings of a refresh and its estimator."""
+
+    seed: Annotated[int, Field(ge=0)] = Field(
+        default=0,
+        title="Random seed",
+        description="The same seed gives the same results. `--seed` overrides it.",
+    )
+    target_cov: Annotated[float, Field(gt=0, le=1)] = Field(
+        default=0.05,
+        title="Target coefficient of variation",
+        description="Sampling goes on until the coefficient of variation (c.o.v.) of each "
+        "runway's probability is below this. Halving it takes about four times the "
+        "samples.",
+    )
+    sampler: Literal["adaptive", "conditional", "metropolis"] = Field(
+        default="adaptive",
+        title="Markov chain sampler of subset simulation",
+        description="Adaptive conditional sampling, plain conditional sampling, or "
+        "component-wise Metropolis.",
+    )
+    incidents: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = Field(
+        default=[],
+        title="Incidents that a refresh covers",
+        description="Their names, as a list or as `overrun,veer_off`. If it is empty, a refresh "
+        "covers all.",
+    )
+    refresh_window_days: Annotated[int, Field(ge=1, le=100_000)] | None = Field(
+        default=None,
+        title="Age of the oldest flights used, days",
+        description="It applies to every refresh, a command's too. Without it, all flights are "
+        "used.",
+    )
