@@ -41,6 +41,7 @@ _EXPLORATORY_SAMPLES = 2000  # in each search for hidden failure regions
 _DEEPEST = 1e-18  # a pilot run that has met no failure by this probability is given up
 # Safety margins, by a point's first score and its value of the limit-state function.
 _Margins = dict[tuple[float, float], float]
+Method = Literal["auto", "subset"]
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,17 @@ class Options:
         seed: The seed of all random streams.
         target_cov: The coefficient of variation of the probability at which sampling stops.
         sampler: The Markov chain sampler of subset simulation.
+        method: "auto" finishes by importance sampling where that passes its diagnostics. "subset"
+            uses the Markov chains of subset simulation alone, which costs far more.
+        audit: Whether a group estimated by "auto" is also estimated, roughly, by Markov chains.
+            Its result gets a note if the two disagree, and is otherwise the same.
     """
 
     seed: int = 0
     target_cov: float = 0.05
     sampler: Sampler = "adaptive"
+    method: Method = "auto"
+    audit: bool = False
 
 
 @dataclass(frozen=True)
