@@ -1,16 +1,18 @@
 """The one label and unit of each quantity, for the terminal, the pages, the report and the docs.
 
 Measurements, model inputs and the columns of results are labelled here. Assumptions and what-if
-changes carry their labels themselves, as the pydantic `title` of each field.
+changes carry their labels themselves, as the pydantic `title` of each field. Whatever
+is in metres here is a distance, and `quantity` gives it in the unit that the settings choose.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pydantic.fields import FieldInfo
 
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.changes import Changes
 from stopmargin.models.units import FOOT, KNOT, PSI
+from stopmargin.services.presentation import units
 
 DEMO_OPERATOR = "simulated airline"  # its pages say that its findings are invented
 
@@ -45,6 +47,10 @@ class Quantity:
         """Return a stored value in this unit and format, without the unit; "-" for None."""
         return "-" if value is None else format(value * self.factor, f"z{self.format}")
 
+    def with_unit(self, value: float | None) -> str:
+        """Return a stored value as `reading` does, followed by the unit: "12 kt"."""
+        return "-" if value is None else f"{self.reading(value)} {self.unit}".rstrip()
+
 
 def _knots(label: str, form: str = ".0f") -> Quantity:
     return Quantity(label, "kt", 1 / KNOT, form)
@@ -54,8 +60,8 @@ def _sink(label: str) -> Quantity:
     return Quantity(label, "ft/min", 60 / FOOT, ",.0f")
 
 
-def _feet(label: str) -> Quantity:
-    return Quantity(label, "ft", 1 / FOOT, ".0f")
+def _feet(label: str, form: str = ",.0f") -> Quantity:
+    return Quantity(label, "ft", 1 / FOOT, form)
 
 
 def _distance(label: str) -> Quantity:
@@ -128,7 +134,7 @@ _MEASUREMENTS = {
     "f_factor": Quantity("F-factor", format=".3f"),
     "gust_mps": _knots("Root-mean-square gust", ".1f"),
     "energy_deficit": _percent("Energy deficit", "the limit"),
-    "energy_margin_m": Quantity("Energy margin", "m"),
+    "energy_margin_m": _feet("Energy margin"),
     "time_margin_s": Quantity("Time margin", "s"),
     "distance_to_80kt_m": _distance("Distance to 80 kt"),
     "roll_out_s": Quantity("Roll-out time to 30 kt", "s"),
@@ -173,7 +179,7 @@ _INPUTS = {
     "downdraft_mps": _sink("Downdraft"),
     "crew_deficit": _percent("Unexplained energy deficit", "the limit"),
     "pitch_rise_deg": Quantity("Pitch rise after touchdown", "deg"),
-    "unexplained_drop_m": Quantity("Unexplained load, as a drop height", "m", format=".2f"),
+    "unexplained_drop_m": _feet("Unexplained load, as a drop height", ".2f"),
     "crew_sink_mps": _sink("Unexplained sink rate"),
     "crew_pitch_deg": Quantity("Unexplained pitch", "deg"),
 }
@@ -197,7 +203,8 @@ _COLUMNS = {
     "course_deg": Quantity("Course", "deg", format=".0f"),
     "landing_distance_m": _distance("LDA"),
     "displacement_m": _distance("Threshold displacement"),
-    "elevation_m": _distance("Elevation"),
+    "distance_m": _distance("Distance"),
+    "elevation_m": _feet("Elevation"),
     "slope": _percent("Slope", form=".2f"),
 }
 _ASSUMPTION_FORMATS = {
@@ -231,21 +238,30 @@ def quantity(name: str) -> Quantity:
 
     The key is that of a measurement, a model input, an assumption, a what-if change or a result's
     column. Any other, such as a plug-in's input, is labelled with its own words, and with the unit
-    in which it ends.
+    in which it ends. A distance is in metres or feet, as the settings say.
     """
     if name in QUANTITIES:
-        return QUANTITIES[name]
+        return _in_chosen_unit(QUANTITIES[name])
     if name.startswith(_MARGIN):
         return margin_quantity(name.removeprefix(_MARGIN))
     *words, last = name.split("_")
     unit = _UNITS.get(last, "") if words else ""
     label = " ".join(words if unit else [*words, last])
-    return Quantity(label[:1].upper() + label[1:], unit)
+    return _in_chosen_unit(Quantity(label[:1].upper() + label[1:], unit))
 
 
-def margin_quantity(margin_unit: str) -> Quantity:
-    """Return the 1-in-a-million margin of an incident with this `margin_unit`, such as "mps"."""
-    return Quantity("1-in-a-million margin", margin_unit.replace("mps", "m/s"))
+def _in_chosen_unit(shown: Quantity) -> Quantity:
+    if shown.unit != "m":
+        return shown
+    return replace(shown, unit=units.distance_unit(), factor=units.per_metre())
+
+
+def margin_quantity(margin_unit: str, incident: str | None = None) -> Quantity:
+    """Return the 1-in-a-million margin of an `incident` with this `margin_unit`, such as "mps"."""
+    label = "1-in-a-million margin"
+    if incident == "hard_landing":
+        return _sink(label)
+    return _in_chosen_unit(Quantity(label, margin_unit.replace("mps", "m/s")))
 
 
 def reading(name: str, value: float | None) -> str:

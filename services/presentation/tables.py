@@ -46,7 +46,7 @@ _WHOLE_FROM = 100  # a margin of this size is shown without decimals
 
 def margin_of(result: Result) -> Quantity:
     """Return the label of a `result`'s 1-in-a-million margin, in its incident's unit."""
-    return margin_quantity(result.margin_unit or "")
+    return margin_quantity(result.margin_unit or "", result.incident)
 
 
 def numeric_columns(*names: str) -> list[Column]:
@@ -114,7 +114,7 @@ def _severity(r: Result) -> str:
 def _figures(r: Result) -> list[str]:
     if r.probability is None:
         return [r.status, "-", "-", "-", "-"]
-    margin = r.margin_one_in_a_million
+    margin = r.margin_one_in_a_million and r.margin_one_in_a_million * margin_of(r).factor
     return [
         probability_of(r),
         quantity("cov").reading(r.cov) + ("!" if r.status == "imprecise" else ""),

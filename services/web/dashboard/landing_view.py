@@ -21,7 +21,7 @@ from stopmargin.models.serialisation import Bools
 from stopmargin.models.store.ingest.landings import StoredLanding
 from stopmargin.models.units import FOOT, GRAVITY, KNOT, PSI
 from stopmargin.services.presentation.output import Document
-from stopmargin.services.web.dashboard import figures
+from stopmargin.services.web.dashboard.charts import canvas, risk_charts
 
 _BEFORE_S, _AFTER_S = 40.0, 50.0
 _PANELS = {
@@ -42,18 +42,18 @@ class Charts(NamedTuple):
     friction: str | None
 
 
-@figures._chart(11, 3.2)
+@canvas.chart(11, 3.2)
 def _friction(figure: Figure, balance: Balance, measured: Bools) -> None:
     """Draw each second's wheel braking coefficient, and the wet planning curve, against speed."""
     axes, knots = figure.add_axes((0.08, 0.16, 0.68, 0.8)), balance.speed / KNOT
-    axes.plot(knots, balance.wet, color=figures._INK, dashes=(4, 3), label="Wet planning curve")
+    axes.plot(knots, balance.wet, color=canvas.INK, dashes=(4, 3), label="Wet planning curve")
     used = np.maximum(balance.coefficients, 0)
     if measured.any():
         label = "Measured: at the limit"
-        axes.plot(knots[measured], used[measured], "o", color=figures._ORANGE, label=label)
+        axes.plot(knots[measured], used[measured], "o", color=canvas.ORANGE, label=label)
     if (bound := balance.loaded & ~measured).any():
         label = "Used: a lower bound"
-        axes.plot(knots[bound], used[bound], "^", color=figures._BLUE, mfc="none", label=label)
+        axes.plot(knots[bound], used[bound], "^", color=canvas.BLUE, mfc="none", label=label)
     axes.set(xlabel="Ground speed, kt", ylabel="Wheel braking coefficient", ylim=(0, None))
     axes.invert_xaxis()
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
@@ -95,4 +95,4 @@ def traces_of(
     with contextlib.suppress(Unknown):
         balance = forces_of(landing).balance
         friction = _friction(balance, wet_seconds(balance, braking.limited_seconds(landing)))
-    return Charts(figures.traces(panels, known) if panels else None, friction), known
+    return Charts(risk_charts.traces(panels, known) if panels else None, friction), known

@@ -8,7 +8,7 @@ from stopmargin.models.risk.results.result import PublishedResult
 from stopmargin.models.store.queries import chart_data, listings, result_listings
 from stopmargin.services.presentation import tables
 from stopmargin.services.presentation.output import Document
-from stopmargin.services.web.dashboard import figures
+from stopmargin.services.web.dashboard.charts import risk_charts
 from stopmargin.services.web.dashboard.ranking import Flag, Scale, flags_of, grips_behind
 
 _DRAWN_LANDINGS, _TREND_RUNS = 500, 400
@@ -49,12 +49,14 @@ def runway_view(db: sa.Connection, r: PublishedResult) -> RunwayView:
     flown, charts = listings.LandingFilter(*place), {}
     landings = listings.landings_page(db, flown, None, _DRAWN_LANDINGS).items
     if r.probability and (data := chart_data.of_result(db, r)):
-        charts["runway"] = figures.runway(data.length_m, data.width_m or _USUAL_WIDTH_M, landings)
+        charts["runway"] = risk_charts.runway(
+            data.length_m, data.width_m or _USUAL_WIDTH_M, landings
+        )
         if r.output and data.predicted:
-            charts["exceedance"] = figures.exceedance(r.output, data.predicted, data.observed)
-        charts["margin"] = figures.margin(tables.margin_of(r).unit, data.margins, r.probability)
+            charts["exceedance"] = risk_charts.exceedance(r.output, data.predicted, data.observed)
+        charts["margin"] = risk_charts.margin(tables.margin_of(r).unit, data.margins, r.probability)
     if len(history) > 1:
-        charts["trend"] = figures.trend(history, r.target)
+        charts["trend"] = risk_charts.trend(history, r.target)
     grip = grips_behind(db, r.operator, r.incident).get((r.airport, r.runway))
     same = result_listings.runs_of_same_method(db, history[-1]["run"]) if history else set()
     comparable = [run for run in history if run["run"] in same]

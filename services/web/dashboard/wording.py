@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from stopmargin.models.risk.notes import NoteKind
+from stopmargin.services.presentation import units
 from stopmargin.services.presentation.labels import quantity
 
 _SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"), (1, ""))
@@ -86,6 +87,11 @@ def percent(share: float) -> str:
     return "<1 %" if 0 < share < 0.005 else f"{100 * share:.0f} %"
 
 
+def distance(metres: float) -> str:
+    """Return a distance in `metres` with the unit that the settings choose: "7,874 ft"."""
+    return units.distance(metres)
+
+
 def of(operator: str) -> str:
     """Return "of" and the name of the `operator`, or nothing for the default operator."""
     return "" if operator == "default" else f"of {operator}"
@@ -119,8 +125,9 @@ def sentence(text: str) -> str:
 
 
 def in_words(note: str) -> str:
-    """Return a `note` with the name of each input replaced by its label."""
-    return re.sub(r"\b[a-z]+(_[a-z0-9]+)+\b", lambda name: quantity(name[0]).in_sentence, note)
+    """Return a `note` with the name of each input replaced by its label, in people's units."""
+    named = re.sub(r"\b[a-z]+(_[a-z0-9]+)+\b", lambda name: quantity(name[0]).in_sentence, note)
+    return units.in_units(named)
 
 
 def decade(exponent: int) -> str:

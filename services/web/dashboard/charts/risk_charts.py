@@ -1,76 +1,28 @@
-"""Draws charts as SVG in data URLs. None of them holds a user's text.
+"""Draws the charts of one runway's result."""
 
-The colours are Okabe and Ito's, and no series differs from another by its colour alone. The
-decorator `_chart` supplies each function's `figure`, and returns the data URL.
-"""
-
-import base64
-import io
-import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec
+from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib import dates, ticker
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from stopmargin.models.recorder.signals import Signal
 from stopmargin.services.presentation.labels import quantity
 from stopmargin.services.presentation.output import Document
-from stopmargin.services.web.dashboard.wording import one_in
-
-P = ParamSpec("P")
-_BLUE, _ORANGE, _INK, _GREY = "#0072b2", "#d55e00", "#1c2733", "#5b6773"
-_STYLE: Any = {
-    "font.size": 10,
-    "font.family": "sans-serif",
-    "svg.fonttype": "none",
-    "svg.hashsalt": "stopmargin",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": _GREY,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e4e8ec",
-    "legend.frameon": False,
-    "text.parse_math": False,
-    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), _INK),
-}
-_lock = threading.Lock()  # matplotlib's settings are global
+from stopmargin.services.web.dashboard.charts.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    chance_axes,
+    chart,
+)
 
 
-def _chart(
-    width: float, height: float
-) -> Callable[[Callable[Concatenate[Figure, P], None]], Callable[P, str]]:
-    def decorate(draw: Callable[Concatenate[Figure, P], None]) -> Callable[P, str]:
-        @wraps(draw)
-        def chart(*args: P.args, **kwargs: P.kwargs) -> str:
-            with _lock, matplotlib.rc_context(_STYLE):
-                figure, svg = Figure((width, height)), io.BytesIO()
-                draw(figure, *args, **kwargs)
-                figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
-            return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-
-        return chart
-
-    return decorate
-
-
-def _chances(figure: Figure, lowest: float, highest: float = 1.0) -> Axes:
-    """Add axes whose vertical scale is logarithmic and reads as "1 in ..."."""
-    axes = figure.add_axes((0.23, 0.15, 0.74, 0.82), yscale="log", ylim=(lowest, highest))
-    axes.yaxis.set_major_locator(ticker.LogLocator(numticks=7))
-    axes.yaxis.set_major_formatter(lambda p, _: one_in(p, 1) if p < 1 else "all")
-    axes.yaxis.set_minor_locator(ticker.NullLocator())
-    return axes
-
-
-@_chart(11, 2.7)
+@chart(11, 2.7)
 def runway(figure: Figure, length: float, width: float, landings: Sequence[Document]) -> None:
     """Draw a runway of this `length` and `width` in metres, to scale, with its `landings`.
 
@@ -88,12 +40,12 @@ def runway(figure: Figure, length: float, width: float, landings: Sequence[Docum
     strip.add_patch(Rectangle((0, -width / 2), length, width, color="#d3d9df"))
     strip.plot([60, length - 20], [0, 0], color="white", linewidth=1, dashes=(6, 4))
     for at, name, side in ((0, "Threshold", "left"), (length, f"End, {length:,.0f} m", "right")):
-        strip.plot([at, at], [-width / 2, width / 2], color=_INK, linewidth=2)
+        strip.plot([at, at], [-width / 2, width / 2], color=INK, linewidth=2)
         strip.annotate(name, (at, -width / 2), (0, 5), textcoords="offset points", ha=side)
     counts = figure.add_axes((0.06, 0.18, 0.925, 0.5), xlim=ends)
     for x, y, name, colour, marker, hatch in (
-        (touchdown, np.nan_to_num(lateral), "Touchdown", _BLUE, "o", None),
-        (slow, np.zeros(slow.size), "80 kt", _ORANGE, "|", "////"),
+        (touchdown, np.nan_to_num(lateral), "Touchdown", BLUE, "o", None),
+        (slow, np.zeros(slow.size), "80 kt", ORANGE, "|", "////"),
     ):
         strip.plot(x, y, marker, color=colour, markersize=3 if marker == "o" else 7, alpha=0.7)
         look: Any = {"fc": "none" if hatch else colour, "ec": colour, "hatch": hatch}
@@ -104,59 +56,59 @@ def runway(figure: Figure, length: float, width: float, landings: Sequence[Docum
     counts.legend(loc="upper right")
 
 
-@_chart(5.6, 3.4)
+@chart(5.6, 3.4)
 def exceedance(figure: Figure, output: str, predicted: Document, observed: Document | None) -> None:
     """Draw the share of landings beyond each value of the measurement `output`.
 
     `predicted` and `observed` have `values` in SI units and their cumulative `probabilities`.
     """
     label, factor = quantity(output).heading, quantity(output).factor
-    axes = _chances(figure, 2e-4)
+    axes = chance_axes(figure, 2e-4)
     beyond = 1 - np.array(predicted["probabilities"])
     values = factor * np.array(predicted["values"])
     shown = (beyond > 1.5e-4) & (beyond < 0.995)
-    axes.plot(values[shown], beyond[shown], color=_BLUE, linewidth=2, label="Predicted")
+    axes.plot(values[shown], beyond[shown], color=BLUE, linewidth=2, label="Predicted")
     if observed:
         points = factor * np.array(observed["values"]), 1 - np.array(observed["probabilities"])
-        axes.plot(*points, "o", markersize=4, mfc="none", color=_ORANGE, label="Recorded landings")
+        axes.plot(*points, "o", markersize=4, mfc="none", color=ORANGE, label="Recorded landings")
     axes.set(xlabel=label)
     axes.legend(loc="lower left")
 
 
-@_chart(5.6, 3.4)
+@chart(5.6, 3.4)
 def margin(figure: Figure, unit: str, tail: Document, probability: float) -> None:
     """Draw the lower `tail` of the safety margin in `unit`, with the `probability` at 0."""
     values, below = np.array(tail["values"]), np.array(tail["probabilities"])
     shown = (below > 1e-7) & (below < 0.9) & (values < 1e5)
-    axes = _chances(figure, 1e-7)
-    axes.plot(values[shown], below[shown], color=_BLUE, linewidth=2, label="Predicted")
-    axes.axvline(0, color=_INK, linewidth=1, dashes=(4, 3), label="Incident")
-    axes.plot([0], [probability], "D", color=_ORANGE, label="The risk")
+    axes = chance_axes(figure, 1e-7)
+    axes.plot(values[shown], below[shown], color=BLUE, linewidth=2, label="Predicted")
+    axes.axvline(0, color=INK, linewidth=1, dashes=(4, 3), label="Incident")
+    axes.plot([0], [probability], "D", color=ORANGE, label="The risk")
     axes.set(xlabel=f"Safety margin, {unit}")
     axes.invert_xaxis()
     axes.legend(loc="upper right")
 
 
-@_chart(11, 2.8)
+@chart(11, 2.8)
 def trend(figure: Figure, history: Sequence[Document], target: float | None) -> None:
     """Draw the probability and data interval of each run in `history`, and the `target` if any."""
     times: Any = [datetime.fromisoformat(run["at"]) for run in history]
     best = np.array([run["probability"] for run in history])
     low, high = np.array([run["data_interval"] for run in history]).T
     marks = np.concatenate([np.maximum(low, best / 1e3), high, [target or best[0]]])
-    axes = _chances(figure, marks.min() / 4, min(marks.max() * 4, 1.0))
+    axes = chance_axes(figure, marks.min() / 4, min(marks.max() * 4, 1.0))
     axes.set_position((0.12, 0.2, 0.865, 0.67))
     axes.fill_between(
-        times, low, high, color=_BLUE, alpha=0.15, label=quantity("data_interval").label
+        times, low, high, color=BLUE, alpha=0.15, label=quantity("data_interval").label
     )
-    axes.plot(times, best, "o-", color=_BLUE, markersize=4, label="Best estimate")
+    axes.plot(times, best, "o-", color=BLUE, markersize=4, label="Best estimate")
     if target:
-        axes.axhline(target, color=_ORANGE, dashes=(4, 3), label="Target")
+        axes.axhline(target, color=ORANGE, dashes=(4, 3), label="Target")
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 
 
-@_chart(11, 8.5)
+@chart(11, 8.5)
 def traces(
     figure: Figure, panels: Mapping[str, Mapping[str, Signal]], moments: Mapping[str, float]
 ) -> None:
@@ -171,11 +123,11 @@ def traces(
     every = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (label, signals) in zip(every, panels.items(), strict=True):
         for (name, s), colour, style in zip(
-            signals.items(), (_BLUE, _ORANGE), ("-", "--"), strict=False
+            signals.items(), (BLUE, ORANGE), ("-", "--"), strict=False
         ):
             axes.plot(s.times, s.values, style, color=colour, linewidth=1.3, label=name)
         for time in moments.values():
-            axes.axvline(time, color=_GREY, linewidth=0.8, dashes=(2, 2))
+            axes.axvline(time, color=GREY, linewidth=0.8, dashes=(2, 2))
         axes.set_ylabel(label)
         if len(signals) > 1:
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
@@ -184,6 +136,6 @@ def traces(
         above = 6 + 13 * (len(moments) - 1 - k)
         every[0].annotate(
             name, (time, 1), (0, above), ("data", "axes fraction"), "offset points",
-            {"arrowstyle": "-", "color": _GREY, "linewidth": 0.6, "relpos": (0, 0), "shrinkA": 0},
+            {"arrowstyle": "-", "color": GREY, "linewidth": 0.6, "relpos": (0, 0), "shrinkA": 0},
         )  # fmt: skip
     every[-1].set_xlabel("Seconds from touchdown")
