@@ -32,6 +32,7 @@ class NoteKind(StrEnum):
 
     # How well the model fits the data.
     BACKTEST_DISAGREES = auto()
+    METHODS_DISAGREE = auto()  # an audit by Markov chains contradicts importance sampling
     CALIBRATION_FAILED = auto()
     TYPE_MISMATCH = auto()  # the landings do not fit the aircraft type's data
     POOR_TAIL_FIT = auto()

@@ -23,7 +23,7 @@ from stopmargin.models import serialisation
 from stopmargin.models.errors import InputError
 from stopmargin.models.flight.measurements.events import Thresholds
 from stopmargin.models.risk.assumptions import Assumptions
-from stopmargin.services.settings.display import DisplaySettings, OperatorDisplay
+from stopmargin.services.settings.display import DisplaySettings
 from stopmargin.services.settings.estimation import EstimationSettings
 from stopmargin.services.settings.retention import OperatorRetention, RetentionSettings
 from stopmargin.services.settings.schedules import ScheduleSettings
@@ -59,7 +59,7 @@ class Fleet(BaseModel):
     )
 
 
-class Operator(OperatorDisplay, OperatorRetention):
+class Operator(OperatorRetention):
     """The settings that one operator can override."""
 
     model_config = ConfigDict(extra="forbid")

@@ -7,10 +7,6 @@ from pydantic import BaseModel, Field
 DistanceUnit = Literal["m", "ft"]
 
 
-class OperatorDisplay(BaseModel):
-    """The units that one operator can override."""
-
-
 class DisplaySettings(BaseModel):
     """The settings of the units that people see."""
 
