@@ -152,6 +152,8 @@ _MEASUREMENTS = {
     "reverse_n1_percent": Quantity("Reverse N1", "%", format=".0f"),
     "stop_margin_m": _distance("Stop margin"),
     "friction_limited_s": Quantity("Friction-limited time", "s", format=".0f"),
+    "friction_limited_from_m": _distance("Start of friction-limited braking"),
+    "friction_limited_to_m": _distance("End of friction-limited braking"),
     "friction_measured": Quantity("Friction is measured"),
     "wheel_braking_coefficient": Quantity("Wheel braking coefficient", format=".2f"),
     "wheel_braking_speed_mps": _knots("Ground speed of that coefficient"),
