@@ -37,7 +37,7 @@ class ResourceUnavailable(ServerError):
 
 _NO_ROOM = (
     Resource.DISK,
-    "a disk is full or takes no writes ({}). Make room, above all in the temporary folder (TMPDIR).",
+    "a disk is full or takes no writes ({}). Make room, first in the temporary folder (TMPDIR).",
 )
 _NO_ANSWER = (Resource.DISK, "a file system fails ({}). Check the disks and network mounts.")
 _AT_A_LIMIT = (
