@@ -41,6 +41,7 @@ class NoteKind(StrEnum):
 
     # The quality and the sources of the data.
     IMPOSSIBLE_VALUES = auto()  # values outside an input's physical limits were left out
+    DATA_FAULTS = auto()  # landings were left out because a review found a data fault
     SYSTEM_NOT_SEEN = auto()  # no landing shows the spoilers or the reversers in use
     IMPRECISE_POSITION = auto()  # the lateral position is poorly recorded
     RUNWAY_DATA_MISSING = auto()  # the slope, elevation or width is unknown
