@@ -13,7 +13,7 @@ from stopmargin.models.store.database import engine_for
 from stopmargin.services.embedded.children import Child
 from stopmargin.services.embedded.home import Home
 from stopmargin.services.embedded.postgres import embedded_database
-from stopmargin.services.presentation import console
+from stopmargin.services.presentation import console, units
 from stopmargin.services.settings import Settings
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ class Session:
 
     def __init__(self, settings: Settings, stack: ExitStack, upgrade: bool, migrate: bool) -> None:
         self.settings, self._stack, self._home = settings, stack, Home(settings.home)
+        units.show_distances_in(settings.distance_unit)
         external = settings.database_url and settings.database_url.get_secret_value()
         self.url = external or stack.enter_context(embedded_database(self._home))
         engine = engine_for(self.url)

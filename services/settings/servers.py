@@ -1,12 +1,16 @@
 """The settings of the database, the broker and the web server."""
 
+import re
 from typing import Annotated
 
 from pydantic import (
     BaseModel,
     Field,
+    IPvAnyNetwork,
     SecretStr,
+    field_validator,
 )
+from pydantic_settings import NoDecode
 
 
 class ServerSettings(BaseModel):
@@ -35,3 +39,28 @@ class ServerSettings(BaseModel):
         title="Port to listen on",
         description="The port of the API and the dashboard. `--port` overrides it.",
     )
+    path_prefix: str = Field(
+        default="",
+        title="Path prefix",
+        description="The path under which a reverse proxy offers the dashboard and the API, such "
+        "as `/stopmargin`. The proxy may pass it on or remove it.",
+    )
+    trusted_proxies: Annotated[tuple[IPvAnyNetwork, ...], NoDecode] = Field(
+        default=(),
+        title="Trusted proxies",
+        description="The addresses or networks of the reverse proxies, such as `10.0.0.0/24`, "
+        "separated by commas in the environment. Only their `X-Forwarded-For` is believed.",
+    )
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _plain_path(cls, given: str) -> str:
+        prefix = f"/{given.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
+            raise ValueError("write a path of letters, digits, - and _, such as /stopmargin")
+        return prefix
+
+    @field_validator("trusted_proxies", mode="before")
+    @classmethod
+    def _listed(cls, given: object) -> object:
+        return re.findall(r"[^\s,\"'\[\]]+", given) if isinstance(given, str) else given

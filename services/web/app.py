@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.store.database import engine_for
+from stopmargin.services.presentation import units
 from stopmargin.services.settings import Settings
 from stopmargin.services.web.api import (
     file_routes,
@@ -28,6 +29,7 @@ _log = logging.getLogger(__name__)
 
 def create_app(settings: Settings, database_url: str) -> FastAPI:
     """Return the API and the dashboard as one application, on the database at `database_url`."""
+    units.show_distances_in(settings.distance_unit)
     app = FastAPI(
         title="Stopmargin",
         version=metadata.version("stopmargin"),

@@ -1,7 +1,8 @@
 """Lists fleets, files, flights and landings as JSON objects, without importing numba or SciPy.
 
 Wherever a function takes an `operator`, a `fleet` or a `state`, None matches all. A `cursor` is the
-`next` of the previous page, or None for the first page.
+`next` of the previous page, or None for the first page. Ids are those that `aliases` gives
+to the reader of the connection.
 """
 
 from collections import Counter
@@ -14,6 +15,7 @@ import sqlalchemy as sa
 from stopmargin.models.flight.tables import FROM_TABLE
 from stopmargin.models.store.database import among
 from stopmargin.models.store.paging import Document, Page, Query, as_document, given, newest_first
+from stopmargin.models.store.queries.aliases import shown_id, stored_id
 from stopmargin.models.store.queries.landing_weather import nearest_report
 from stopmargin.models.store.queries.result_listings import runway_ids
 from stopmargin.models.store.tables import (
@@ -231,10 +233,11 @@ def _of_fleets(
 def landings_page(db: sa.Connection, flown: LandingFilter, cursor: int | None, limit: int) -> Page:
     """Return up to `limit` of the landings that `flown` selects, after `cursor`.
 
-    The latest month comes first, and in it the last stored, so that the order reveals no date.
+    The latest month comes first, and in it the highest id that the reader sees.
     """
     c = landings.c
-    ids = sa.select(c.id, c.month).where(
+    key = shown_id(db, c.id)
+    ids = sa.select(c.id, c.month, key.label("shown")).where(
         c.counted, *_of_fleets(db, c.fleet_id, flown.operator, flown.fleet)
     )
     if flown.airport is not None or flown.runway is not None:
@@ -242,24 +245,20 @@ def landings_page(db: sa.Connection, flown: LandingFilter, cursor: int | None, l
     if flown.first_month or flown.last_month:
         ids = ids.where(c.month.between(flown.first_month or 1, flown.last_month or 999912))
     if cursor is not None:
-        ids = ids.where(sa.tuple_(c.month, c.id) < divmod(cursor, _IDS))
-    order = (c.month.desc(), c.id.desc())
+        ids = ids.where(sa.tuple_(c.month, key) < divmod(cursor, _IDS))
+    order = (c.month.desc(), key.desc())
     found = db.execute(ids.order_by(*order).limit(limit + 1)).all()
     rows = db.execute(
         _landings().add_columns(c.id).where(among(c.id, [one.id for one in found[:limit]]))
     )
     by_id = {row["id"]: _landing(row) for row in rows.mappings()}
     items = [
-        {
-            "id": one.id,
-            "month": _month(one.month),
-        }
-        | by_id[one.id]
+        {"id": one.shown, "month": _month(one.month)} | by_id[one.id] | {"id": one.shown}
         for one in found[:limit]
         if one.id in by_id  # unless it has been read again this moment
     ]
     last = found[limit - 1] if len(found) > limit else None
-    return Page(items, last.month * _IDS + last.id if last else None)
+    return Page(items, last.month * _IDS + last.shown if last else None)
 
 
 def _month(number: int) -> str | None:
@@ -268,8 +267,9 @@ def _month(number: int) -> str | None:
 
 def landing(db: sa.Connection, landing_id: int, operator: str | None) -> Document | None:
     """Return the landing `landing_id`, or None if this `operator` has no such landing."""
-    query = _landings().add_columns(landings.c.id, landings.c.month)
-    row = db.execute(query.where(landings.c.id == landing_id, *selection(operator, None))).first()
+    query = _landings().add_columns(shown_id(db, landings.c.id).label("id"), landings.c.month)
+    this = landings.c.id == stored_id(db, landings.c.id, landing_id)
+    row = db.execute(query.where(this, *selection(operator, None))).first()
     return _landing(row._mapping) | {"month": _month(row.month)} if row else None
 
 
@@ -287,7 +287,7 @@ def files_page(
     limit: int,
     file_id: int | None = None,
 ) -> Page:
-    """Return one page of files, the latest first.
+    """Return one page of files, the latest first, or by alias for a de-identified reader.
 
     Args:
         db: The connection.
@@ -298,12 +298,13 @@ def files_page(
         limit: The most items on the page.
         file_id: List only this file.
     """
-    query = sa.select(*_FILE).join_from(files, fleets)
+    key, file_id = shown_id(db, files.c.id), file_id and stored_id(db, files.c.id, file_id)
+    query = sa.select(key.label("id"), *_FILE[1:]).join_from(files, fleets)
     query = query.where(
         *_of_fleets(db, files.c.fleet_id, operator, fleet),
         *given((files.c.state, state), (files.c.id, file_id)),
     )
-    return newest_first(db, query, files.c.id, cursor, limit)
+    return newest_first(db, query, key, cursor, limit)
 
 
 def fleets_page(

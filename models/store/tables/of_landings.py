@@ -11,6 +11,7 @@ from stopmargin.models.store.tables.base import (
     required,
     table,
 )
+from stopmargin.models.store.tables.of_files import files
 
 runway_ends = table(
     "runway_ends",
@@ -63,12 +64,18 @@ landings = table(
     sa.Index("ix_landings_month", "month", "id"),
     sa.Index("ix_landings_fleet", "fleet_id", "month", "id"),
     sa.Index("ix_landings_runway", "runway_end_id", "month", "id"),
+    sa.Index("ix_landings_month_alias", "month", sa.text("alias_of(1, id)")),
+    sa.Index("ix_landings_fleet_alias", "fleet_id", "month", sa.text("alias_of(1, id)")),
+    sa.Index("ix_landings_runway_alias", "runway_end_id", "month", sa.text("alias_of(1, id)")),
     sa.Index("ix_landings_method", "method_version", "id"),
     *(
         partial(f"ix_landings_{name}", f"measurements ->> '{name}' = 'true'", "fleet_id")
         for name in ("spoilers_used", "brakes_used")
     ),
 )
+
+files.append_constraint(sa.Index("ix_files_alias", sa.text("alias_of(2, id)")))
+files.append_constraint(sa.Index("ix_files_fleet_alias", "fleet_id", sa.text("alias_of(2, id)")))
 
 flights = table(
     "flights",

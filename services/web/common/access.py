@@ -11,9 +11,11 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.security import HTTPBearer
 
 from stopmargin.models.store.auth import tokens
+from stopmargin.models.store.queries import aliases
 from stopmargin.services.settings import Settings
 
 _log = logging.getLogger(__name__)
+_FALSE = ("0", "f", "false", "n", "no", "off")  # as pydantic reads a parameter
 _scheme = HTTPBearer(auto_error=False)  # for the OpenAPI document; the middleware does the checking
 
 
@@ -31,9 +33,14 @@ class Caller:
         return settings
 
     def connect(self) -> sa.Connection:
-        """Return a connection to the database, to be used in a `with` statement."""
+        """Return a connection to the database, to be used in a `with` statement.
+
+        It is de-identified, unless an admin asks and does not add `identified=false`.
+        """
         engine: sa.Engine = self.request.app.state.engine
-        return engine.connect()
+        declined = self.request.query_params.get("identified", "").lower() in _FALSE
+        db = engine.connect()
+        return db if self.bearer.may("admin") and not declined else aliases.de_identify(db)
 
     def operator(self, asked: str | None) -> str | None:
         """Return the operator to which the request is confined, or None for all.

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from stopmargin.models.store.paging import Document, Page
+from stopmargin.models.store.queries.coarsening import coarse_figure
 
 _HARMLESS = {
     "operator", "fleet", "airport", "runway", "month", "departure_airport", "departure_runway",
@@ -54,9 +55,19 @@ def _de_identified(document: Document) -> Document:
         if key in _MESSAGES:
             return _message(value)
         harmless = key in _HARMLESS or (isinstance(value, int | float) and key not in _LINKS)
-        return value if harmless else None
+        return coarse_figure(key, value) if harmless else None
 
-    return {key: kept(key, value) for key, value in document.items()}
+    found = {key: kept(key, value) for key, value in document.items()}
+    return found | {"value": _event_value(document)} if "measurement" in document else found
+
+
+def _event_value(event: Document) -> Any:
+    """Return an event's coarsened value, or its threshold if rounding takes it back across that."""
+    exact, threshold = event["value"], event["threshold"]
+    coarse = coarse_figure(event["measurement"], exact)
+    if coarse == exact or threshold is None:
+        return coarse
+    return threshold if coarse is None or (coarse > threshold) != (exact > threshold) else coarse
 
 
 def shown(page: Page, identified: bool) -> Page:

@@ -12,6 +12,7 @@ from starlette.responses import HTMLResponse
 
 from stopmargin.models.risk.results.result import Subject
 from stopmargin.models.store.auth import sessions
+from stopmargin.models.store.queries.coarsening import coarse_time
 from stopmargin.services.presentation import labels, tables
 from stopmargin.services.presentation.output import Document
 from stopmargin.services.web.dashboard import wording
@@ -30,8 +31,13 @@ def link(path: str, *sources: Document | Subject, **given: Any) -> str:
     return f"{path}?{urlencode(query)}" if query else path
 
 
+def _moment(time: str) -> str:
+    """Write a time to the minute, or its month alone if it has been coarsened to that."""
+    return time[:7] if time == coarse_time(time) else f"{time[:10]} {time[11:16]} UTC"
+
+
 @cache
-def _environment() -> jinja2.Environment:
+def _environment(prefix: str) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -40,7 +46,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals |= {
         "say": wording,
-        "link": link,
+        "link": lambda path, /, *sources, **given: link(prefix + path, *sources, **given),
         "title_of": tables.title_of,
         "grip_finding": tables.grip_finding,
         "failed_backtest": tables.failed_backtest,
@@ -54,22 +60,25 @@ def _environment() -> jinja2.Environment:
     }
     environment.filters |= {
         "count": "{:,.0f}".format,
-        "moment": lambda time: f"{time[:10]} {time[11:16]} UTC",
+        "moment": _moment,
         "upper_first": lambda text: text[:1].upper() + text[1:],
     }
     return environment
 
 
-def render(template: str, **context: Any) -> str:
-    """Return the text of the `template` with this file name, filled in from `context`."""
-    return _environment().get_template(template).render(context)
+def render(template: str, prefix: str = "", /, **context: Any) -> str:
+    """Return the text of the `template` with this file name, filled in from `context`.
+
+    In a template, `link` puts the path `prefix` before every path.
+    """
+    return _environment(prefix).get_template(template).render(context)
 
 
 def page(request: Request, template: str, status: int = 200, /, **context: Any) -> HTMLResponse:
     """Return the `template` as a response with this `status` to the signed-in user's `request`."""
     secret = request.scope.get("session")
     shared = {"bearer": request.scope.get("bearer"), "csrf": secret and sessions.proof_of(secret)}
-    text = render(template, **shared, **context)
+    text = render(template, request.app.state.settings.path_prefix, **shared, **context)
     return HTMLResponse(text.encode(errors="replace"), status)
 
 
