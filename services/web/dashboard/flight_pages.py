@@ -5,7 +5,8 @@ from fastapi import APIRouter, HTTPException, Response
 from stopmargin.models.physics.aircraft import designators
 from stopmargin.models.store.ingest import fleets, landings
 from stopmargin.models.store.paging import Page
-from stopmargin.models.store.queries import listings, result_listings, study_listings
+from stopmargin.models.store.queries import aliases, listings, result_listings, study_listings
+from stopmargin.models.store.tables import landings as landings_table
 from stopmargin.services.pipeline.events import Monitor
 from stopmargin.services.web.common.access import Viewer
 from stopmargin.services.web.common.filters import Id
@@ -52,7 +53,8 @@ def landing(caller: Viewer, landing_id: Id) -> Response:
             raise HTTPException(404, "There is no such landing. Its file may have been read again.")
         events = Monitor(db, caller.settings, "low").events(one)
         [fleet] = fleets.matching(db, one["operator"], one["fleet"])
-        chart, moments = traces_of(landings.by_id(db, landing_id), fleet.aircraft, one)
+        stored = landings.by_id(db, aliases.stored_id(db, landings_table.c.id, landing_id))
+        chart, moments = traces_of(stored, fleet.aircraft, one)
     one, *events = shown(Page([one, *events], None), caller.identifies(None, one["operator"])).items
     context = {"one": one, "events": events, "chart": chart, "moments": moments}
     return page(caller.request, "landing.html", scope=one, **context)

@@ -2,6 +2,7 @@
 "use strict";
 
 const POLL_MS = 1000;
+const ROOT = new URL("..", document.currentScript.src).pathname; // "/", or the path prefix and "/"
 let polling;
 
 async function post(url, body, type) {
@@ -50,8 +51,8 @@ function keepFollowing() {
 }
 
 function afterSignIn() {
-  const path = new URLSearchParams(location.search).get("next") ?? "/";
-  return location.origin + (path.startsWith("/") ? path : "/");
+  const path = new URLSearchParams(location.search).get("next") ?? ROOT;
+  return location.origin + (path.startsWith(ROOT) ? path : ROOT);
 }
 
 document.addEventListener("submit", async (event) => {
@@ -83,7 +84,7 @@ async function upload(form, files) {
     status.textContent = `Sending ${done + 1} of ${files.length}: ${file.name}`;
     const query = new URLSearchParams([...fieldsOf(form), ["name", file.name]]);
     try {
-      const { items } = await post(`/api/v1/files?${query}`, file, "application/octet-stream");
+      const { items } = await post(`${ROOT}api/v1/files?${query}`, file, "application/octet-stream");
       for (const item of items) counts[item.known ? "known" : "stored"] += 1;
     } catch (error) {
       const line = problems.appendChild(document.createElement("li"));
