@@ -25,6 +25,7 @@ GOOD, REVISE = "good", "revise the model"
 # standard deviation, in standard deviations, and those of the skewness and the kurtosis.
 _TOLERANCE = (0.05, 0.04, 0.2, 1.0)
 _SIGNIFICANCE_LEVEL = 0.01  # a smaller p-value after calibration gives the verdict REVISE
+_NEARLY_LINEAR = 0.2  # standard errors: a Jacobian that predicts the misfit so well is kept
 _MIN_OBSERVATIONS = 10  # by judgement, for four moments
 
 
@@ -156,11 +157,17 @@ def calibrate(
         moments = _moments(output(shifts, surrogate)) + surrogate_bias
         return np.append(whiten @ (moments - target), shifts / errors)
 
+    known: list[tuple[Floats, Floats, Floats]] = []  # places, with their misfits and Jacobians
+
     def jacobian(fractions: Floats) -> Floats:
         here = misfit(fractions)
-        return np.array(
-            [(misfit(fractions + step) - here) / 1e-3 for step in 1e-3 * np.eye(size)]
-        ).T
+        for place, there, slopes in known:
+            if np.linalg.norm(there + slopes @ (fractions - place) - here) < _NEARLY_LINEAR:
+                return slopes
+        steps = 1e-3 * np.eye(size)
+        slopes = np.array([(misfit(fractions + step) - here) / 1e-3 for step in steps]).T
+        known.append((fractions.copy(), here, slopes))
+        return slopes
 
     size = bounds.size
     best = optimize.least_squares(misfit, unshifted, jacobian, (-1, 1), "dogbox", 1e-3, 1e-3)

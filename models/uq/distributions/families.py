@@ -58,7 +58,11 @@ def _lognormal(x: Floats, sigma: Any, median: Any) -> Floats:
 
 def _gamma(x: Floats, shape: Any, scale: Any) -> Floats:
     t = np.maximum(x, 0) / scale
-    return score_of(special.gammainc(shape, t), special.gammaincc(shape, t))
+    shape, t = np.broadcast_arrays(shape, t)
+    upper, tail = t > shape, np.empty(t.shape)
+    tail[upper] = special.gammaincc(shape[upper], t[upper])
+    tail[~upper] = special.gammainc(shape[~upper], t[~upper])
+    return np.asarray(np.where(upper, -1, 1) * special.ndtri(tail))
 
 
 def _weibull(x: Floats, shape: Any, scale: Any) -> Floats:
@@ -104,6 +108,23 @@ def _kernel(x: Floats, edge: float, *rest: float) -> Floats:
     return z
 
 
+def _gev_at(z: Floats, location: float, scale: float, shape: float = 0.0) -> Floats:
+    shape = shape if abs(shape) > 1e-9 else 1e-9
+    growth = np.expm1(-shape * np.log(-special.log_ndtr(z))) / shape
+    return np.asarray(location + scale * growth)
+
+
+def _two_piece_at(z: Floats, mode: float, scale: float, skew: float) -> Floats:
+    upper = special.ndtr(z) > 1 / (1 + skew**2)
+    width, side = np.where(upper, skew, 1 / skew), np.where(upper, -1, 1)
+    t = special.ndtri(special.ndtr(side * z) * (skew + 1 / skew) / (2 * width))
+    return np.asarray(mode + side * t * scale * width)
+
+
+def _hazard_at(z: Floats) -> Floats:
+    return np.asarray(-special.log_ndtr(-z))
+
+
 @dataclass(frozen=True)
 class Family:
     """A parametric family of distributions.
@@ -114,24 +135,34 @@ class Family:
             can select such a family, and that tail would then claim a safety that nobody has
             observed.
         positive: Whether the family has positive values only.
+        values: The inverse of `scores`, if it has a closed form.
     """
 
     scores: Callable[..., Floats]
     thin_tail: Tail | None = None
     positive: bool = False
+    values: Callable[..., Floats] | None = None
 
 
 FAMILIES = {
-    "normal": Family(_normal),
-    "logistic": Family(_logistic),
-    "gumbel": Family(_gev, "lower"),
-    "reversed gumbel": Family(_reversed_gumbel, "upper"),
-    "lognormal": Family(_lognormal, positive=True),
+    "normal": Family(_normal, values=lambda z, location, scale: location + scale * z),
+    "logistic": Family(
+        _logistic, values=lambda z, at, scale: at + scale * (_hazard_at(z) - _hazard_at(-z))
+    ),
+    "gumbel": Family(_gev, "lower", values=_gev_at),
+    "reversed gumbel": Family(
+        _reversed_gumbel, "upper", values=lambda z, at, scale: at + scale * np.log(_hazard_at(z))
+    ),
+    "lognormal": Family(
+        _lognormal, positive=True, values=lambda z, sigma, median: median * np.exp(sigma * z)
+    ),
     "gamma": Family(_gamma, positive=True),
-    "weibull": Family(_weibull, "upper", positive=True),
-    "gev": Family(_gev, "lower"),
+    "weibull": Family(
+        _weibull, "upper", True, lambda z, shape, scale: scale * _hazard_at(z) ** (1 / shape)
+    ),
+    "gev": Family(_gev, "lower", values=_gev_at),
     "student": Family(_student),
-    "skew normal": Family(_two_piece),
+    "skew normal": Family(_two_piece, values=_two_piece_at),
     "skew student": Family(_two_piece),
     "normal mixture": Family(_mixture),
     "kernel": Family(_kernel),
@@ -143,7 +174,8 @@ def scores(family: str, x: Floats, *parameters: Any) -> Floats:
     ±FARTHEST.
     """
     with np.errstate(all="ignore"):
-        return np.clip(FAMILIES[family].scores(x, *parameters), -FARTHEST, FARTHEST)
+        z = FAMILIES[family].scores(x, *parameters)
+    return np.asarray(np.minimum(np.maximum(z, -FARTHEST), FARTHEST))
 
 
 def between(lower: Floats, upper: Floats) -> Floats:

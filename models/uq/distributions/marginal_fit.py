@@ -7,17 +7,19 @@ values, needs only distribution functions, and costs the same for any number of 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.uq.distributions import families
 from stopmargin.models.uq.distributions.families import FAMILIES, KNOTS, SIDES, Tail
+from stopmargin.models.uq.distributions.likelihood import most_likely
 from stopmargin.models.uq.distributions.marginals import Marginal
 
-_CELLS_PER_SD = 16
+_CELLS_PER_SD = (8, 16)  # the fewest and the most; between them, a quarter of √n
 _VALUES_PER_PARAMETER = 15  # needed by a family with more than three parameters
 _KERNEL_FROM = 150  # the fewest values for a kernel density estimate
 _TAIL_SCORES = np.array([1.28, 1.96, 2.58, 3.29])  # a tenth, 1 in 40, 1 in 200 and 1 in 2,000
@@ -46,9 +48,6 @@ _INVERSE_DOF = (0.1, 0.01, 0.4)  # at least 2.5 degrees of freedom, so that the 
 _LOG_SKEW = (0, -0.7, 0.7)  # one side is at most twice as wide as a symmetric one
 _GEV_SHAPE = (0.01, _TINY_SHAPE, 0.6)  # positive, so that the tail never ends
 _PART_LOCATION_BOUNDS, _PART_LOG_SCALE, _PART_LOG_ODDS = (-6, 6), (-0.6, -2.5, 1.5), (0, -4, 4)
-# By judgement, a search ends far within the sampling error: at this gradient in standard errors,
-# at this gain in log-likelihood, or after so many iterations.
-_GRADIENT_TOLERANCE, _GAIN_TOLERANCE, _MAX_ITERATIONS = 0.02, 1e-4, 60
 
 _SILVERMAN_FACTOR, _NORMAL_IQR = 0.9, 1.34  # of Silverman's rule of thumb for the bandwidth
 _TAIL_VALUES_PER_ROOT, _MAX_TAIL_SHARE = 3, 0.1  # by judgement, a Pareto tail takes 3 √n values
@@ -91,13 +90,14 @@ class _Cells:
             np.interp(u, (np.cumsum(counts) - counts / 2) / counts.sum(), self.middle[order])
         )
 
-    def log_likelihood(self, family: str, *parameters: Any) -> Floats:
-        edges = np.concatenate([self.lower, [self.low], self.upper, [self.high]])
-        z = families.scores(family, edges, *parameters)
-        logs = np.log(np.maximum(families.between(*np.split(z, 2, axis=-1)), 1e-40))
-        return np.asarray(
-            (logs[..., :-1] - np.maximum(logs[..., -1:], _MIN_LOG_MASS)) @ self.counts
-        )
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.concatenate([self.lower, [self.low], self.upper, [self.high]])
+
+    def log_likelihoods(self, family: str, *parameters: Any) -> Floats:
+        z, half = families.scores(family, self._edges, *parameters), self.counts.size + 1
+        logs = np.log(np.maximum(families.between(z[..., :half], z[..., half:]), 1e-40))
+        return np.asarray(logs[..., :-1] - np.maximum(logs[..., -1:], _MIN_LOG_MASS))
 
 
 def resolution(x: Floats) -> float:
@@ -154,10 +154,13 @@ def fit_intervals(
     mean = float(np.average(middle, weights=weights))
     sd = math.sqrt(np.average((middle - mean) ** 2, weights=weights))
     cells = _gather(lower, upper, weights, low, high, sd)
-    fits, evidence = zip(*_candidates(cells, mean, sd, harmful), strict=True)
-    tails = np.array([_tail_p_value(fit, cells, harmful) for fit in fits])
-    logs = np.array(evidence) + _TAIL_PENALTY * np.log(np.clip(tails / TAIL_LEVEL, 1e-300, 1))
-    support = np.maximum(np.exp(logs - logs.max()) - _MIN_SUPPORT, 0)
+    fits, logs = [], [-math.inf]
+    for fit, evidence in sorted(_candidates(cells, mean, sd, harmful), key=lambda one: -one[1]):
+        if evidence > max(logs) + math.log(_MIN_SUPPORT):
+            doubt = min(max(_tail_p_value(fit, cells, harmful) / TAIL_LEVEL, 1e-300), 1)
+            fits.append(fit)
+            logs.append(evidence + _TAIL_PENALTY * math.log(doubt))
+    support = np.maximum(np.exp(np.array(logs[1:]) - max(logs)) - _MIN_SUPPORT, 0)
     parts = [(float(s / support.sum()), fit) for s, fit in zip(support, fits, strict=True) if s]
     sides = np.array(SIDES[harmful], dtype=np.float64)
     parts.sort(key=lambda part: float(sides @ part[1].from_score(_ORDER_SCORE * sides)))
@@ -172,7 +175,7 @@ def _gather(
 
     A cell is centred on the mean of its values, so that the fit does not depend on the grid.
     """
-    width = min(sd / _CELLS_PER_SD, high - low)
+    width = min(sd / float(np.clip(math.sqrt(weights.sum()) / 4, *_CELLS_PER_SD)), high - low)
     lower, upper = lower.clip(low, high - width / 2), upper.clip(low + width / 2, high)
     middle, wide = (lower + upper) / 2, upper - lower > width
     _, first, place = np.unique(
@@ -207,7 +210,8 @@ def _candidates(
 
     def mixture(p: Floats) -> tuple[Floats, ...]:
         parts = (len(p) + 1) // 3
-        shares = special.softmax(np.concatenate([0 * p[:1], p[2 * parts :]]), axis=0)
+        shares = np.exp(np.concatenate([0 * p[:1], p[2 * parts :]]))
+        shares /= shares.sum(axis=0)
         return tuple(v for k in range(parts) for v in (shares[k], *located(p[2 * k :])))
 
     def mixed(parts: int) -> list[tuple[float, float, float]]:
@@ -231,9 +235,8 @@ def _candidates(
         *(("normal mixture", mixture, mixed(parts)) for parts in (2, 3)),
     ]
 
-    def judged(fit: Marginal, size: float) -> tuple[Marginal, float]:
-        penalty = size * math.log(max(n, _MIN_BIC_VALUES)) / 2
-        return fit, _POWER * (float(cells.log_likelihood(fit.family, *fit.parameters)) - penalty)
+    def judged(fit: Marginal, size: float, log_likelihood: float) -> tuple[Marginal, float]:
+        return fit, _POWER * (log_likelihood - size * math.log(max(n, _MIN_BIC_VALUES)) / 2)
 
     found: list[tuple[Marginal, float]] = []
     for name, natural, search in searches:
@@ -247,30 +250,24 @@ def _candidates(
             len(search), _VALUES_PER_PARAMETER * len(search)
         )
         if enough and not thin and (cells.low >= 0 or not family.positive):
-            parameters = _most_likely(cells, name, natural, np.array(search))
-            found.append(judged(Marginal(name, parameters, cells.low, cells.high), len(search)))
-    return [*found, judged(*_kernel(cells, sd))] if n >= _KERNEL_FROM else found
+            fit, log_likelihood = _most_likely(cells, name, natural, np.array(search))
+            found.append(judged(fit, len(search), log_likelihood))
+    if n >= _KERNEL_FROM:
+        fit, size = _kernel(cells, sd)
+        logs = cells.log_likelihoods(fit.family, *fit.parameters)
+        found.append(judged(fit, size, float(logs @ cells.counts)))
+    return found
 
 
 def _most_likely(
     cells: _Cells, family: str, natural: Callable[[Floats], tuple[Floats, ...]], search: Floats
-) -> tuple[float, ...]:
-    step, size, n = 1e-6, len(search), cells.counts.sum()
-    probes = np.hstack([np.zeros((size, 1)), step * np.eye(size)])
-
-    def cost(point: Floats) -> tuple[float, Floats]:
-        value = -cells.log_likelihood(family, *natural((point[:, None] + probes)[:, :, None])) / n
-        return float(value[0]), (value[1:] - value[0]) / step
-
-    stop = {
-        "gtol": _GRADIENT_TOLERANCE / math.sqrt(n),
-        "ftol": _GAIN_TOLERANCE / n,
-        "maxiter": _MAX_ITERATIONS,
-    }
-    best = optimize.minimize(
-        cost, search[:, 0], jac=True, method="L-BFGS-B", bounds=search[:, 1:], options=stop
+) -> tuple[Marginal, float]:
+    best, log_likelihood = most_likely(
+        lambda points: cells.log_likelihoods(family, *natural(points[:, :, None])),
+        cells.counts,
+        search,
     )
-    return tuple(map(float, natural(best.x)))
+    return Marginal(family, tuple(map(float, natural(best))), cells.low, cells.high), log_likelihood
 
 
 def _kernel(cells: _Cells, sd: float) -> tuple[Marginal, float]:

@@ -11,6 +11,7 @@ from stopmargin.models.serialisation import Floats
 from stopmargin.models.uq.distributions import curves, families
 
 CATEGORIES = "categories"
+_SCORE_TOLERANCE = 1e-7  # of a quantile that is searched for
 _REFINEMENTS = 8  # of the grid on which a quantile is first bracketed
 _SCORES = np.linspace(-curves.REACH, curves.REACH, 4 * curves.PIECES + 1)  # to invert an average
 
@@ -107,7 +108,7 @@ class Marginal:
         return families.scores(self.family, x, *self.parameters)
 
     def _solve(self, z: Floats) -> Floats:
-        """Find the quantiles at Φ(z) by false position on the smooth, untruncated score."""
+        """Return the quantiles at Φ(z): in closed form, or else by false position on the score."""
         first, last = self._untruncated(np.array([self.low, self.high]))
         mass, z = families.between(first, last), z + self.shift
         wanted = families.score_of(
@@ -116,6 +117,9 @@ class Marginal:
         ).clip(first, last)
         if self.parts:
             return _averaged(self.parts, wanted)
+        if values := families.FAMILIES[self.family].values:
+            with np.errstate(all="ignore"):
+                return np.asarray(values(wanted, *self.parameters).clip(self.low, self.high))
         grid = np.linspace(self.low, self.high, 257)
         known = self._untruncated(grid)
         for _ in range(_REFINEMENTS):  # more points where the score is steep, as near a limit of 0
@@ -128,13 +132,15 @@ class Marginal:
         known = np.maximum.accumulate(known)
         above = np.searchsorted(known, wanted).clip(1, grid.size - 1)
         x, at = grid[[above - 1, above]], known[[above - 1, above]]
+        guess, left = np.empty(z.size), np.arange(z.size)
         for _ in range(4):
-            part = ((wanted - at[0]) / np.maximum(at[1] - at[0], 1e-300)).clip(0, 1)
-            guess = x[0] + part * (x[1] - x[0])
-            score = self._untruncated(guess)
-            place = (score > wanted).astype(int), np.arange(z.size)
-            x[place], at[place] = guess, score
-        return np.asarray(guess)
+            part = (wanted[left] - at[0, left]) / np.maximum(at[1, left] - at[0, left], 1e-300)
+            guess[left] = x[0, left] + part.clip(0, 1) * (x[1, left] - x[0, left])
+            score = self._untruncated(guess[left])
+            place = (score > wanted[left]).astype(int), left
+            x[place], at[place] = guess[left], score
+            left = left[np.abs(score - wanted[left]) > _SCORE_TOLERANCE]
+        return guess
 
 
 def _averaged(parts: tuple[tuple[float, Marginal], ...], z: Floats) -> Floats:
