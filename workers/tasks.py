@@ -1,6 +1,5 @@
 """Runs the task for a job, and turns its exceptions into messages for the user."""
 
-import errno
 import logging
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -10,14 +9,12 @@ import sqlalchemy as sa
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.store import jobs
-from stopmargin.models.store.database import OUTAGE
 from stopmargin.models.store.ingest import intake
 from stopmargin.models.store.jobs import Job, Kind
+from stopmargin.models.surroundings import Resource, ResourceUnavailable
 from stopmargin.workers.scratch import scratch
 
 _log = logging.getLogger(__name__)
-
-NO_ROOM = "the temporary folder is full. Give TMPDIR more room, and try it again."
 
 
 def _task(kind: Kind) -> Callable[[sa.Connection, Job], Any]:
@@ -41,25 +38,26 @@ def _task(kind: Kind) -> Callable[[sa.Connection, Job], Any]:
 def work_on(db: sa.Connection, job: Job) -> Any:
     """Perform `job` on the connection `db`, and return its outcome, if it has one.
 
-    A lost connection and `jobs.Postponed` are passed on, and leave the job pending. Any other error
-    would only happen again, so it becomes `jobs.Failed` with a message for the user.
+    Raises:
+        ResourceUnavailable: The surroundings are at fault, whatever a parser has made of that.
+        jobs.Failed: Any other error, since it would only happen again.
     """
     try:
         with scratch() if job.kind in (Kind.FETCH, Kind.READ) else nullcontext():
             return _task(job.kind)(db, job)
-    except InputError as error:
-        raise jobs.Failed(str(error)) from None
-    except (*OUTAGE, jobs.Failed, jobs.Postponed):
-        raise
-    except MemoryError:
-        raise jobs.Failed(
-            "the worker ran out of memory. Give it more, or split the file."
-        ) from None
     except Exception as error:
-        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
-            raise jobs.Failed(NO_ROOM) from None
-        _log.exception("job %s on %s failed", job.kind, job.subject_id)
-        cause = f"{type(error).__name__}: {str(error)[:200]}"
-        raise jobs.Failed(
-            f"Stopmargin itself failed on it ({cause}). Please report this, with the workers' log."
-        ) from None
+        raise jobs.lacking(error) or _explained(error, job) from None
+
+
+def _explained(error: Exception, job: Job) -> Exception:
+    if isinstance(error, InputError | jobs.Failed):
+        return jobs.Failed(str(error))
+    if isinstance(error, MemoryError):
+        return ResourceUnavailable(
+            Resource.MEMORY, "the worker ran out of memory. Give it more, or split the file."
+        )
+    _log.error("job %s on %s failed", job.kind, job.subject_id, exc_info=error)
+    cause = f"{type(error).__name__}: {str(error)[:200]}"
+    return jobs.Failed(
+        f"Stopmargin itself failed on it ({cause}). Please report this, with the workers' log."
+    )

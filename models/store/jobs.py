@@ -1,6 +1,7 @@
 """The table of jobs: what is to be done, who is doing it, and what came of it."""
 
 import logging
+import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,13 +10,20 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from stopmargin.models.store.database import Lock, among, lease, leased, storable
+from stopmargin.models.store.database import Lock, among, lease, leased, recover, storable
 from stopmargin.models.store.tables import files, jobs
+from stopmargin.models.surroundings import Resource, ResourceUnavailable, causes, unavailable
 
 _log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 3
-_LATER = timedelta(seconds=5)  # the wait before a postponed job is due again
+# The wait before a postponed job is due again doubles from the first to the longest, by judgement.
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 5, 300
+_RECONNECT_S = 0.5
+# How PostgreSQL's error codes begin when the server is at fault and not the statement: connection,
+# read-only, sign-in, deadlock, permission, resources, lock timeout, shutdown and input/output.
+_SERVER_FAULTS = ("08", "25006", "28", "40", "42501", "53", "55P03", "57", "58")
+_DISK_FULL = "53100"
 
 
 class Kind(StrEnum):
@@ -78,9 +86,19 @@ def pending(db: sa.Connection, ids: Collection[int] | None = None) -> list[Ticke
 
 
 def unclaimed(db: sa.Connection, ids: Collection[int]) -> list[Ticket]:
-    """Return the pending jobs among `ids` that no process is working on."""
-    held = leased(db, Lock.JOB)
-    return [ticket for ticket in pending(db, ids) if ticket.id not in held]
+    """Return the due jobs among `ids` that no process is working on."""
+    c, free = jobs.c, set(ids) - leased(db, Lock.JOB)
+    due = sa.select(c.id, c.kind).where(
+        c.state == "pending", among(c.id, list(free)), c.due_at <= sa.func.now()
+    )
+    return [Ticket(row.id, Kind(row.kind)) for row in db.execute(due.order_by(c.id))]
+
+
+def postponed(db: sa.Connection, ids: Collection[int]) -> dict[int, str]:
+    """Return the reason, by id, for each pending job among `ids` that has had to wait."""
+    c = jobs.c
+    which = (c.state == "pending", among(c.id, list(ids)), c.problem.is_not(None))
+    return {row.id: row.problem for row in db.execute(sa.select(c.id, c.problem).where(*which))}
 
 
 def oldest_unclaimed(db: sa.Connection, kind: Kind, most: int) -> list[Ticket]:
@@ -121,19 +139,36 @@ class Failed(Exception):
     """A job has failed for good, so that retrying would not help. The message says why."""
 
 
-class Postponed(Exception):
-    """Something that a job needs is unavailable for now. The attempt does not count."""
+def lacking(error: BaseException) -> ResourceUnavailable | None:
+    """Return the fault of the surroundings, the database included, that led to `error`, if any."""
+    for cause in causes(error):
+        if not isinstance(cause, sa.exc.DBAPIError):
+            continue
+        code = getattr(cause.orig, "pgcode", None)
+        if code == _DISK_FULL:
+            return ResourceUnavailable(
+                Resource.DATABASE, "the database's disk is full. Give it more room."
+            )
+        lost = isinstance(cause, sa.exc.OperationalError | sa.exc.InterfaceError)
+        if code.startswith(_SERVER_FAULTS) if code else lost:
+            what = type(cause.orig).__name__ if code else "the connection was lost"
+            return ResourceUnavailable(
+                Resource.DATABASE, f"the database cannot do the work ({what}). See its log."
+            )
+    return unavailable(error)
 
 
 def perform(db: sa.Connection, job_id: int, work: Callable[[sa.Connection, Job], Any]) -> None:
     """Do a job, unless it is done or being done. Its effects and its end are one transaction.
 
+    After a fault of the surroundings (see `lacking`), the job stays pending and is due again later.
+    That uses up no attempt, unless memory was lacking, for which the job itself may be to blame.
+
     Args:
         db: The connection, which this commits.
         job_id: The job's id.
-        work: Does the job and returns its outcome as JSON values. If it raises `Postponed`, the job
-            becomes due again later. If it raises `Failed`, the job fails, and a file that it was to
-            fetch or read is quarantined.
+        work: Does the job and returns its outcome as JSON values. If it raises `Failed`, the job
+            fails, and a file that it was to fetch or read is quarantined.
     """
     this = jobs.update().where(jobs.c.id == job_id)
     with lease(db, Lock.JOB, job_id) as mine:
@@ -143,24 +178,75 @@ def perform(db: sa.Connection, job_id: int, work: Callable[[sa.Connection, Job],
         if row is None:
             return
         try:
-            if row.attempts > MAX_ATTEMPTS:
-                raise Failed(
-                    f"the worker died on it {MAX_ATTEMPTS} times, perhaps for lack of memory. "
-                    "Give the workers more memory each, and try it again."
-                )
-            subject = row.file_id or row.group_id or row.study_id
-            outcome = work(db, Job(Kind(row.kind), subject, row.unit))
-            db.execute(this.values(state="done", outcome=outcome, problem=None))
-        except Postponed as wait:
-            db.rollback()
-            later = this.values(attempts=row.attempts - 1, due_at=sa.func.now() + _LATER)
-            db.execute(later.values(problem=storable(str(wait))))
-        except Failed as failure:
-            db.rollback()
-            problem = storable(str(failure))
-            db.execute(this.values(state="failed", problem=problem))
-            _log.warning("job %d (%s) failed on attempt %d", job_id, row.kind, row.attempts)
-            if row.file_id and row.kind != Kind.MEASURE:
-                file = files.update().where(files.c.id == row.file_id, files.c.state != "read")
-                db.execute(file.values(state="set_aside", problem=problem))
+            _attempt(db, row, work)
+        except Exception as error:
+            if not (fault := lacking(error)):
+                raise
+            _postpone(db, row, fault)
+
+
+def _attempt(
+    db: sa.Connection, row: sa.Row[Any], work: Callable[[sa.Connection, Job], Any]
+) -> None:
+    if row.attempts > MAX_ATTEMPTS:
+        _fail(
+            db,
+            row,
+            f"the worker died on it {MAX_ATTEMPTS} times, perhaps for lack of memory. "
+            "Give the workers more memory each, and try it again.",
+        )
+        return
+    try:
+        outcome = work(
+            db, Job(Kind(row.kind), row.file_id or row.group_id or row.study_id, row.unit)
+        )
+    except Failed as failure:
+        _fail(db, row, str(failure))
+    except ResourceUnavailable as fault:
+        if fault.resource is not Resource.MEMORY or row.attempts < MAX_ATTEMPTS:
+            raise
+        _fail(db, row, str(fault))
+    else:
+        done = jobs.update().filter_by(id=row.id)
+        db.execute(done.values(state="done", outcome=outcome, problem=None, waits_for=None))
         db.commit()
+
+
+def _fail(db: sa.Connection, row: sa.Row[Any], problem: str) -> None:
+    db.rollback()
+    problem, this = storable(problem), jobs.update().filter_by(id=row.id)
+    db.execute(this.values(state="failed", problem=problem, waits_for=None))
+    if row.file_id and row.kind != Kind.MEASURE:
+        file = files.update().where(files.c.id == row.file_id, files.c.state != "read")
+        db.execute(file.values(state="set_aside", problem=problem))
+    db.commit()
+    _log.warning("job %d (%s) failed on attempt %d", row.id, row.kind, row.attempts)
+
+
+def _postpone(db: sa.Connection, row: sa.Row[Any], fault: ResourceUnavailable) -> None:
+    """Record why the job `row` waits, and take its attempt back.
+
+    If the database is down or too full even for that, this waits: no other job could start either.
+    """
+    if str(fault) != row.problem:
+        _log.warning("job %d (%s) waits: %s", row.id, row.kind, fault)
+    wait_s = min(_FIRST_WAIT_S * 2**row.postponements, _LONGEST_WAIT_S)
+    later = jobs.update().filter_by(id=row.id, state="pending")
+    later = later.values(
+        attempts=sa.func.greatest(jobs.c.attempts - int(fault.resource is not Resource.MEMORY), 0),
+        postponements=jobs.c.postponements + 1,
+        due_at=sa.func.now() + timedelta(seconds=wait_s),
+        problem=storable(str(fault)),
+        waits_for=fault.resource,
+    )
+    while True:
+        try:
+            db.rollback()
+            db.execute(later)
+            db.commit()
+            return
+        except sa.exc.DBAPIError as error:
+            if not lacking(error):
+                raise
+        recover(db)  # a new connection may reach the server that has taken over
+        time.sleep(_RECONNECT_S)

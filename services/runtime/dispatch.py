@@ -31,7 +31,8 @@ class Dispatcher:
         broker_url: The URL of Redis or Valkey.
         check_servers: Called while waiting; raises if an embedded server or worker has died.
         say: Receives messages for the user.
-        timeout_s: How long the broker may be down before a `ServerError` is raised.
+        timeout_s: How long the broker may be down, or all open jobs be postponed, before a
+            `ServerError` is raised.
     """
 
     def __init__(
@@ -48,6 +49,8 @@ class Dispatcher:
         self.open: set[int] = set()
         self._reconciled = self._last_activity = time.monotonic()
         self._down_since: float | None = None
+        self._stalled_since: float | None = None
+        self._reasons_said: set[str] = set()
 
     def _connect(self) -> None:
         self._broker = self._app.connection_for_write(transport_options={"max_retries": 0})
@@ -120,6 +123,8 @@ class Dispatcher:
         ended = self.open - {ticket.id for ticket in jobs.pending(self._db, self.open)}
         self._db.commit()
         self.open -= ended
+        if ended:
+            self._stalled_since = None
         return ended
 
     def wait(self) -> set[int]:
@@ -134,9 +139,24 @@ class Dispatcher:
             self._check_servers()
         return set()
 
+    def _report_postponed(self, now: float) -> None:
+        """Say why jobs wait, and raise a `ServerError` if nothing else has been left for long."""
+        reasons = jobs.postponed(self._db, self.open)
+        for reason in set(reasons.values()) - self._reasons_said:
+            self._say(f"Work is waiting: {reason}")
+        self._reasons_said = set(reasons.values())
+        stalled = len(reasons) == len(self.open)
+        self._stalled_since = (self._stalled_since or now) if stalled else None
+        if self._stalled_since and now - self._stalled_since >= self._timeout_s:
+            raise ServerError(
+                f"{reasons[min(reasons)]} Nothing is lost: the work stays pending, and the "
+                "scheduler or the next command takes it up."
+            )
+
     def _reconcile(self) -> None:
         """Resend unclaimed jobs whose queue is empty, and warn if no worker takes any."""
         self._reconciled = now = time.monotonic()
+        self._report_postponed(now)
         unclaimed = jobs.unclaimed(self._db, self.open)
         if len(unclaimed) < len(self.open):
             self._last_activity = now

@@ -17,10 +17,10 @@ import sqlalchemy as sa
 from stopmargin.models.errors import InputError, ServerError
 from stopmargin.models.risk.code_digest import code_digest
 from stopmargin.models.store import duty_times, jobs
-from stopmargin.models.store.database import OUTAGE, Lock, engine_for, lease, recover
-from stopmargin.models.store.ingest.drop_folders import DropFolderUnavailable
+from stopmargin.models.store.database import Lock, engine_for, lease, recover
 from stopmargin.models.store.queries import result_listings
 from stopmargin.models.store.runs import runs
+from stopmargin.models.surroundings import ResourceUnavailable
 from stopmargin.services.pipeline import downloads, refresh
 from stopmargin.services.runtime.dispatch import Dispatcher
 from stopmargin.services.scheduler import cron, webhook
@@ -69,7 +69,7 @@ class Scheduler:
                 pause, last_cause = step(), ""
                 db.commit()
             except Exception as error:
-                expected = isinstance(error, (*OUTAGE, DropFolderUnavailable))
+                expected = jobs.lacking(error) is not None
                 cause = " ".join(str(getattr(error, "orig", error)).split())
                 if cause != last_cause or time.monotonic() > quiet_until:
                     _log.error("%s waits: %s", duty.__name__[1:], cause, exc_info=not expected)
@@ -112,7 +112,7 @@ class Scheduler:
                         _log.info(
                             "%d new in the drop folder", count, extra={"fields": {"new": count}}
                         )
-                except DropFolderUnavailable:
+                except ResourceUnavailable:
                     self._polled.set()
                     raise
             if not watcher.is_waiting:

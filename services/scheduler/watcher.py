@@ -5,9 +5,9 @@ import time
 import sqlalchemy as sa
 
 from stopmargin.models.recorder.sources import passed_over
-from stopmargin.models.store import duty_times
+from stopmargin.models.store import duty_times, s3
 from stopmargin.models.store.ingest import drop_folders, intake, runways
-from stopmargin.models.store.ingest.drop_folders import Dropped
+from stopmargin.models.store.ingest.dropped import Dropped
 
 
 class Watcher:
@@ -28,7 +28,7 @@ class Watcher:
         announced, unchanged_since = 0, dict[bytes, float]()
 
         def is_complete(one: Dropped) -> bool:
-            if self._url.startswith(drop_folders.S3):  # S3 lists only complete objects
+            if self._url.startswith(s3.SCHEME):  # S3 lists only complete objects
                 return True
             since, now = self._unchanged_since.get(one.mark), time.monotonic()
             if since is not None and now >= since + self._settle_s:

@@ -1,128 +1,45 @@
 """Lists and opens the objects of a drop folder, in S3 or on disk. It never changes one."""
 
-import hashlib
 import itertools
 import logging
 import os
+import shutil
 import stat
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 from stopmargin.models.errors import InputError
-from stopmargin.models.recorder.sources import MAX_FILE_BYTES, TOO_BIG
+from stopmargin.models.store import s3
+from stopmargin.models.store.ingest import drop_buckets
+from stopmargin.models.store.ingest.dropped import Dropped, Moved, Replaced
+from stopmargin.models.surroundings import Resource, ResourceUnavailable, raise_if_unavailable
 
 _log = logging.getLogger(__name__)
 
-S3 = "s3://"
 _PAGE = 1000
 # The suffixes that copying programs give a file until it is complete.
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
-# S3 error codes that concern one object, and not the service or our credentials.
-_REFUSALS = {"AccessDenied", "InvalidObjectState", "InvalidRequest", "KMS.DisabledException"}
-
-
-class DropFolderUnavailable(Exception):
-    """The drop folder cannot be reached just now."""
-
-
-class Moved(InputError):
-    """The object is no longer as it was listed."""
-
-
-@dataclass(frozen=True, slots=True)
-class Dropped:
-    """One version of an object in a drop folder.
-
-    Attributes:
-        address: An S3 URL without escapes, or an absolute path.
-        name: Its path below the drop folder.
-        version: A text that changes whenever the object does.
-    """
-
-    address: str
-    name: str
-    version: str
-
-    @property
-    def mark(self) -> bytes:
-        """A 16-byte digest of the address and the version, by which it is known as seen."""
-        return hashlib.sha256(os.fsencode(f"{self.address}\0{self.version}")).digest()[:16]
 
 
 def pages(url: str) -> Iterator[list[Dropped]]:
     """Yield the objects of the drop folder at `url`, an S3 URL or a path, one page at a time.
 
     Raises:
-        DropFolderUnavailable: If the folder cannot be listed.
+        ResourceUnavailable: If the folder cannot be listed.
     """
-    if url.startswith(S3):
-        yield from _bucket_pages(url)
+    if url.startswith(s3.SCHEME):
+        yield from drop_buckets.pages(url)
         return
     found = _walk(url, "")
     while page := list(itertools.islice(found, _PAGE)):
         yield page
 
 
-@cache
-def _client(process: int) -> Any:
-    """Return an S3 client for the process with this id, since a client must not cross a fork."""
-    import boto3
-    import botocore.config
-    import botocore.session
-
-    session = botocore.session.get_session()
-    # Parsing dates would be half of a poll's work.
-    session.get_component("response_parser_factory").set_parser_defaults(timestamp_parser=str)
-    config = botocore.config.Config(
-        connect_timeout=3, read_timeout=20, retries={"mode": "standard", "total_max_attempts": 2}
-    )
-    return boto3.Session(botocore_session=session).client("s3", config=config)
-
-
-@contextmanager
-def _s3() -> Iterator[Any]:
-    from botocore.exceptions import BotoCoreError, ClientError
-    from urllib3.exceptions import HTTPError
-
-    try:
-        yield _client(os.getpid())
-    except ClientError as error:
-        code = error.response.get("Error", {}).get("Code")
-        if code == "NoSuchKey":
-            raise Moved("it was removed before it could be fetched. Drop it again.") from None
-        if code in _REFUSALS and error.operation_name == "GetObject":
-            raise InputError(
-                f"S3 refuses to give it out ({code}). Check its permissions, encryption and "
-                "storage class, and retry it."
-            ) from None
-        raise DropFolderUnavailable(
-            f"S3 answers {code}. Check STOPMARGIN_DROP_URL and the AWS variables."
-        ) from None
-    except (BotoCoreError, HTTPError) as error:  # their texts can hold a key or a password
-        raise DropFolderUnavailable(
-            f"S3 cannot be reached ({type(error).__name__}). Check the AWS variables."
-        ) from None
-
-
-def _bucket_pages(url: str) -> Iterator[list[Dropped]]:
-    bucket, _, prefix = url.removeprefix(S3).partition("/")
-    prefix = prefix.rstrip("/") + "/" * bool(prefix.strip("/"))
-    with _s3() as client:
-        for page in client.get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=prefix):
-            yield [
-                Dropped(
-                    f"{S3}{bucket}/{one['Key']}",
-                    one["Key"].removeprefix(prefix),
-                    f"{one.get('ETag')} {one['Size']} {one['LastModified']}",
-                )
-                for one in page.get("Contents", ())
-                if not one["Key"].endswith(("/", "_$folder$"))
-            ]
+def _content_tag(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns}"
 
 
 def _version(status: os.stat_result) -> str:
@@ -135,8 +52,9 @@ def _walk(root: str, below: str) -> Iterator[Dropped]:
             entries = sorted(scan, key=lambda entry: entry.name)
     except OSError as error:
         if not below:
-            raise DropFolderUnavailable(
-                f"{root} cannot be listed ({error.strerror}). Check STOPMARGIN_DROP_URL."
+            raise ResourceUnavailable(
+                Resource.DROP_FOLDER,
+                f"{root} cannot be listed ({error.strerror}). Check STOPMARGIN_DROP_URL.",
             ) from None
         _log.warning(
             "the folder %s cannot be listed (%s)", "/".join(below.split("/")[:2]), error.strerror
@@ -150,41 +68,33 @@ def _walk(root: str, below: str) -> Iterator[Dropped]:
         if stat.S_ISDIR(status.st_mode):
             yield from _walk(root, f"{below}{entry.name}/")
         elif not entry.name.lower().endswith(_UNFINISHED):
-            yield Dropped(entry.path, below + entry.name, _version(status))
+            yield Dropped(entry.path, below + entry.name, _version(status), _content_tag(status))
 
 
 @contextmanager
-def opened(address: str) -> Iterator[Path]:
-    """Yield a local path to the present bytes of the object at `address`.
+def opened(address: str, tag: str | None, version_id: str | None) -> Iterator[Path]:
+    """Yield a local path to the bytes of a dropped object.
+
+    Args:
+        address: The object's address.
+        tag: The tag of its content when it was listed, or None to take whatever is there.
+        version_id: The id of the version that S3 listed, if any.
 
     Raises:
+        Replaced: If other content has taken the place of the listed one.
         Moved: If the object is gone, or a local file changes while it is read.
         InputError: If this object cannot be read.
-        DropFolderUnavailable: If S3 cannot be reached.
+        ResourceUnavailable: If S3 cannot be reached, or a file system fails.
     """
-    with (_downloaded if address.startswith(S3) else _held_open)(address) as path:
+    in_s3 = address.startswith(s3.SCHEME)
+    with (
+        drop_buckets.downloaded(address, tag, version_id) if in_s3 else _held_open(address, tag)
+    ) as path:
         yield path
 
 
 @contextmanager
-def _downloaded(address: str) -> Iterator[Path]:
-    bucket, _, key = address.removeprefix(S3).partition("/")
-    with tempfile.NamedTemporaryFile(prefix="stopmargin-") as copy:
-        with _s3() as client:
-            answer = client.get_object(Bucket=bucket, Key=key)
-            try:
-                if answer.get("ContentLength", 0) > MAX_FILE_BYTES:
-                    raise InputError(TOO_BIG)
-                while chunk := answer["Body"].read(1 << 22):
-                    copy.write(chunk)
-            finally:
-                answer["Body"].close()
-        copy.flush()
-        yield Path(copy.name)
-
-
-@contextmanager
-def _held_open(address: str) -> Iterator[Path]:
+def _held_open(address: str, tag: str | None) -> Iterator[Path]:
     """Open a local file without following a link, which could reach another operator's files."""
     try:
         if not stat.S_ISREG(os.lstat(address).st_mode):
@@ -193,13 +103,32 @@ def _held_open(address: str) -> Iterator[Path]:
     except FileNotFoundError:
         raise Moved("it was removed before it could be read. Drop it again.") from None
     except OSError as error:
+        raise_if_unavailable(error)
         raise InputError(
             f"it cannot be opened ({error.strerror}). Check its permissions."
         ) from None
     try:
-        before = _version(os.fstat(descriptor))
-        yield Path(f"/proc/self/fd/{descriptor}")
-        if _version(os.fstat(descriptor)) != before:
+        before = os.fstat(descriptor)
+        if tag not in (None, _content_tag(before)):
+            raise Replaced
+        with _path_of(descriptor) as path:
+            yield path
+        if _version(os.fstat(descriptor)) != _version(before):
             raise Moved("it changed while it was being read. It is taken again once it rests.")
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def _path_of(descriptor: int) -> Iterator[Path]:
+    """Yield a path to the bytes of an open file. Only Linux has one without a copy."""
+    if sys.platform == "linux":
+        yield Path(f"/proc/self/fd/{descriptor}")
+        return
+    with (
+        os.fdopen(descriptor, "rb", closefd=False) as file,
+        tempfile.NamedTemporaryFile(prefix="stopmargin-") as copy,
+    ):
+        shutil.copyfileobj(file, copy)
+        copy.flush()
+        yield Path(copy.name)

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from stopmargin.models.store.duty_times import Duty
 from stopmargin.models.store.jobs import Kind
 from stopmargin.models.store.tables import alerts, current_runs, files, jobs, moments, runs
+from stopmargin.models.surroundings import Resource
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ def gauges(db: sa.Connection) -> Iterator[Gauge]:
 
     pending = counts(jobs.c.kind, tuple(Kind), jobs.c.state == "pending")
     yield Gauge("jobs_pending", "Jobs that wait or are being done.", "kind", pending)
+    postponed = counts(jobs.c.waits_for, tuple(Resource), jobs.c.state == "pending")
+    yield Gauge("jobs_postponed", "Jobs that wait for a fault to end.", "resource", postponed)
     unread = counts(files.c.state, ("pending", "set_aside"))
     yield Gauge("files", "Files that have not been read.", "state", unread)
     states = ("queued", "running", "complete", "cancelled", "failed")

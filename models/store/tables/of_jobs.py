@@ -25,6 +25,8 @@ jobs = table(
     required("due_at", Moment, "now()"),
     Column("outcome", JSON(none_as_null=True)),
     Column("problem", Text),
+    Column("waits_for", Text),  # the resource that a postponed job lacked
+    required("postponements", Integer, "0"),
     partial("ix_jobs_pending", "state = 'pending'", "kind", "due_at", "id"),
 )
 

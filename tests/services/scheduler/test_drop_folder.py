@@ -11,8 +11,9 @@ import pytest
 import sqlalchemy as sa
 
 from stopmargin.models.store import jobs
-from stopmargin.models.store.ingest import drop_folders, intake
+from stopmargin.models.store.ingest import intake
 from stopmargin.models.store.queries import listings
+from stopmargin.models.surroundings import ResourceUnavailable
 from stopmargin.services.demo.recorder import LAYOUT_FILE
 from stopmargin.services.pipeline.ingest import Declaration
 from stopmargin.services.scheduler.watcher import Watcher
@@ -33,7 +34,6 @@ def s3(monkeypatch):
     server = S3(f"b{uuid.uuid4().hex}")
     for name, value in server.env.items():
         monkeypatch.setenv(name, value)
-    drop_folders._client.cache_clear()
     yield server
     server.stop()
 
@@ -158,10 +158,10 @@ def test_quarantine_and_the_ways_out_of_it(db, s3):
 def test_an_s3_outage_quarantines_nothing(db, s3):
     s3.put("north/one/a.csv", flight())
     (watcher := Watcher(f"s3://{s3.bucket}", 0)).poll(db)
-    with pytest.raises(drop_folders.DropFolderUnavailable, match="NoSuchBucket"):
+    with pytest.raises(ResourceUnavailable, match="NoSuchBucket"):
         Watcher("s3://absent", 0).poll(db)
     s3.stop()
-    with pytest.raises(drop_folders.DropFolderUnavailable, match="cannot be reached"):
+    with pytest.raises(ResourceUnavailable, match="cannot be reached"):
         watcher.poll(db)
     for _ in range(jobs.MAX_ATTEMPTS + 1):
         assert (work(db), work(db)) == (1, 0)
@@ -197,5 +197,5 @@ def test_links_and_pipes_are_named_and_not_followed(db, tmp_path):
     watcher = Watcher(str(tmp_path / "drop"), 0)
     assert (watcher.poll(db), watcher.poll(db), work(db)) == (0, 3, 3)
     assert all("link or a special file" in f["problem"] for f in files(db).values())
-    with pytest.raises(drop_folders.DropFolderUnavailable, match="cannot be listed"):
+    with pytest.raises(ResourceUnavailable, match="cannot be listed"):
         Watcher(str(tmp_path / "unmounted"), 0).poll(db)
