@@ -44,6 +44,11 @@ class Pilot:
     failures: tuple[tuple[float, ...], ...] = ()
     probed: float = 0.0
 
+    @property
+    def probability(self) -> float:
+        """Its rough estimate of the probability of failure."""
+        return self.block.probability
+
 
 @dataclass(frozen=True)
 class PilotRuns:
