@@ -197,6 +197,15 @@ class Settings(
         """Return the URL that receives the alerts of `operator`, or None if there is none."""
         return self.operators.get(operator, Operator()).webhook_url or self.webhook_url
 
+    def place_of_originals(self) -> str | None:
+        """Return where new originals go, or None to leave that as the database has it."""
+        return self.originals_url or (None if self.database_url else str(self.home / "originals"))
+
+    def purge_days_of(self, operator: str) -> int | None:
+        """Return the age in days at which the flights of `operator` are purged, if ever."""
+        own = self.operators.get(operator, Operator()).purge_after_days
+        return None if own == "never" else self.purge_after_days if own is None else own
+
     def secrets(self) -> list[str]:
         """Return the URLs that may hold credentials, so that the logs can mask them."""
         hooks = (operator.webhook_url for operator in self.operators.values())
