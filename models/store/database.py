@@ -1,11 +1,14 @@
 """Connections to PostgreSQL, and the advisory locks that coordinate processes."""
 
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from typing import Any
 
+import psycopg2
 import sqlalchemy as sa
+from psycopg2.extensions import make_dsn, parse_dsn
 
 from stopmargin.models.errors import InputError
 
@@ -21,6 +24,7 @@ class Lock(IntEnum):
     SCHEDULE = 6
     DROP = 7
     RESULTS = 8
+    ORIGINALS = 20
 
     def key(self, number: int = 0) -> int:
         """Return PostgreSQL's 64-bit key for the lock `number`, with the kind in the top byte."""
@@ -31,6 +35,54 @@ class Lock(IntEnum):
 OUTAGE = (sa.exc.OperationalError, sa.exc.InterfaceError)
 # A host that vanishes must lose its leases, and a server that vanishes be noticed, within 25 s.
 _KEEPALIVES = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3}
+_SCHEME = re.compile(r"\Apostgres(ql)?(\+\w+)?://")  # a driver's name may follow, and is ignored
+# libpq takes these forms of SQLAlchemy's, but reads them otherwise: a + for the space in `options`,
+# `host` given twice, and a password with a bare / that makes its start look like a port.
+_SQLALCHEMY_ONLY = re.compile(r"[?&]options=-c\+|[?&]host=.*&host=|://[^/@]*:[^/@]*/[^@?]*@[^?]*/")
+
+
+def _as_libpq_reads(url: str) -> dict[str, str] | None:
+    with suppress(psycopg2.Error, ValueError):
+        found: dict[str, str] = parse_dsn(url)
+        hosts, ports = found.get("host", "").split(","), found.get("port", "")
+        split_at_the_wrong_sign = any("@" in host and host[0] not in "/@" for host in hosts)
+        if re.fullmatch(r"[\d,]*", ports) and not split_at_the_wrong_sign:
+            return found
+    return None
+
+
+def _as_sqlalchemy_reads(url: str) -> dict[str, str] | None:
+    with suppress(psycopg2.Error, sa.exc.ArgumentError, ValueError, TypeError):
+        parsed = sa.make_url(url).set(drivername="postgresql+psycopg2")
+        _, keywords = parsed.get_dialect()().create_connect_args(parsed)
+        found: dict[str, str] = parse_dsn(make_dsn(**keywords))
+        return found
+    return None
+
+
+def connection_parameters(url: str) -> dict[str, str]:
+    """Return the keywords of libpq, such as host, dbname and sslmode, that `url` sets.
+
+    It is a URL or a string of `keyword=value` pairs, in any form that libpq takes. SQLAlchemy's
+    forms are taken too, such as a password whose / or % is not percent-encoded.
+
+    Raises:
+        InputError: `url` is neither. The message never quotes it, since it may hold a password.
+    """
+    plain, is_url = _SCHEME.subn("postgresql://", url.strip())
+    found = None
+    if is_url and _SQLALCHEMY_ONLY.search(plain):
+        found = _as_sqlalchemy_reads(plain)
+    if found is None and (is_url or "=" in plain):
+        found = _as_libpq_reads(plain)
+    if found is None and is_url:
+        found = _as_sqlalchemy_reads(plain)
+    if found is None:
+        raise InputError(
+            "the database URL is not one of PostgreSQL, or has a parameter that libpq does not "
+            "know. Write STOPMARGIN_DATABASE_URL as postgresql://user:password@host/database."
+        )
+    return found
 
 
 def parse_url(url: str) -> sa.URL:
@@ -48,16 +100,17 @@ def parse_url(url: str) -> sa.URL:
 
 
 def engine_for(url: str, connections: int = 5) -> sa.Engine:
-    """Return an engine for `url` with a pool of `connections`.
+    """Return an engine for any `url` that libpq takes, with a pool of `connections`.
 
     Call it in the process that uses the engine, since a pool must not cross a fork.
     """
+    defaults = {"connect_timeout": 10, **_KEEPALIVES}
     engine = sa.create_engine(
-        parse_url(url).set(drivername="postgresql+psycopg2"),
+        "postgresql+psycopg2://",
         hide_parameters=True,
         pool_size=connections,
         pool_pre_ping=True,
-        connect_args={"connect_timeout": 10, "client_encoding": "utf8", **_KEEPALIVES},
+        connect_args={**defaults, **connection_parameters(url), "client_encoding": "utf8"},
     )
 
     @sa.event.listens_for(engine, "connect")
