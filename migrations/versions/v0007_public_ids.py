@@ -53,3 +53,9 @@ def upgrade() -> None:
     _create("id_of", "-", rounds[::-1])
     for name, (table, *columns) in _INDEXES.items():
         op.create_index(name, table, [sa.text(column) for column in columns])
+    op.create_index(
+        "ix_landings_slippery",
+        "landings",
+        ["runway_end_id", "fleet_id", "month"],
+        postgresql_where=sa.text("measurements ->> 'friction_measured' = 'true'"),
+    )

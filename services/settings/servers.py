@@ -19,14 +19,16 @@ class ServerSettings(BaseModel):
     database_url: SecretStr | None = Field(
         default=None,
         title="PostgreSQL URL",
-        description="An external database, as `postgresql://user:password@host/database`. "
+        description="An external database, as `postgresql://user:password@host/database` or in "
+        "any other form that libpq takes. "
         "Without it an embedded server is started, so that nothing needs installing.",
     )
     broker_url: SecretStr | None = Field(
         default=None,
         title="Broker URL",
         description="An external Redis or Valkey, as `redis://`, `rediss://` or "
-        "`redis+socket://`. Without it an embedded server is started.",
+        "`redis+socket://`. With `rediss://` the certificate is verified, and "
+        "`?ssl_ca_certs=FILE` names a private authority. Without it an embedded server is started.",
     )
     listen_host: str = Field(
         default="127.0.0.1",
@@ -58,6 +60,8 @@ class ServerSettings(BaseModel):
         prefix = f"/{given.strip('/')}".rstrip("/")
         if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
             raise ValueError("write a path of letters, digits, - and _, such as /stopmargin")
+        if prefix in ("/api", "/api/v1", "/static"):
+            raise ValueError(f"{prefix} is one of Stopmargin's own paths. Choose another")
         return prefix
 
     @field_validator("trusted_proxies", mode="before")

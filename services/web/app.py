@@ -22,6 +22,7 @@ from stopmargin.services.web.api import (
 )
 from stopmargin.services.web.common import errors
 from stopmargin.services.web.common.middleware import ROOT, RequestMiddleware
+from stopmargin.services.web.common.proxies import ProxyMiddleware
 from stopmargin.services.web.dashboard import flight_pages, rendering, risk_pages, sign_in
 
 _log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ def create_app(settings: Settings, database_url: str) -> FastAPI:
         title="Stopmargin",
         version=metadata.version("stopmargin"),
         openapi_url=None,
+        servers=[{"url": settings.path_prefix}] if settings.path_prefix else None,
         redirect_slashes=False,
         responses=errors.DOCUMENTED,
         generate_unique_id_function=lambda route: route.name,
@@ -48,6 +50,7 @@ def create_app(settings: Settings, database_url: str) -> FastAPI:
         registry=app.state.registry,
     )
     app.add_middleware(RequestMiddleware, app.state.engine, seconds)
+    app.add_middleware(ProxyMiddleware, settings.path_prefix, settings.trusted_proxies)
     errors.install(app, rendering.error_page)
     for routes in (
         risk_routes,
@@ -86,12 +89,13 @@ def run(settings: Settings, database_url: str, listener: socket.socket) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
+        proxy_headers=False,  # uvicorn would believe any text that comes from this machine
         lifespan="off",
         ws="none",
         timeout_graceful_shutdown=20,
     )
     host, port = listener.getsockname()[:2]
-    url = f"http://{f'[{host}]' if ':' in host else host}:{port}{ROOT}"
+    url = f"http://{f'[{host}]' if ':' in host else host}:{port}{settings.path_prefix}{ROOT}"
     _log.info(
         "the dashboard is at %s, and the API at %s",
         url.removesuffix(ROOT),

@@ -67,6 +67,13 @@ landings = table(
     sa.Index("ix_landings_month_alias", "month", sa.text("alias_of(1, id)")),
     sa.Index("ix_landings_fleet_alias", "fleet_id", "month", sa.text("alias_of(1, id)")),
     sa.Index("ix_landings_runway_alias", "runway_end_id", "month", sa.text("alias_of(1, id)")),
+    partial(
+        "ix_landings_slippery",
+        "measurements ->> 'friction_measured' = 'true'",
+        "runway_end_id",
+        "fleet_id",
+        "month",
+    ),
     sa.Index("ix_landings_method", "method_version", "id"),
     *(
         partial(f"ix_landings_{name}", f"measurements ->> '{name}' = 'true'", "fleet_id")

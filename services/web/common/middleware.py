@@ -95,7 +95,8 @@ class RequestMiddleware:
             if secret or scheme.lower() == "bearer":
                 bearer = await run_in_threadpool(self._bearer_of, token.strip(), secret)
             if bearer is None and is_page(scope):
-                back = urlencode({"next": quote(path) + f"?{request.url.query}".rstrip("?")})
+                here = request.app.state.settings.path_prefix + quote(path)
+                back = urlencode({"next": here + f"?{request.url.query}".rstrip("?")})
                 return RedirectResponse(f"{SIGN_IN}?{back}", 303)
             if bearer is None:
                 detail = "Send a valid token from `stopmargin token create`, as a bearer token."

@@ -33,6 +33,11 @@ def form(request: Request) -> Response:
     return page(request, "sign_in.html", known=COOKIE in request.cookies)
 
 
+def _cookie_path(request: Request) -> str:
+    """Return the path that keeps the cookie from the other applications on the same host."""
+    return request.app.state.settings.path_prefix or "/"
+
+
 @router.post(SIGN_IN)
 def sign_in(request: Request, token: Annotated[str, Body(embed=True, max_length=500)]) -> Response:
     """Begin a session for a valid `token`, and set its cookie.
@@ -50,7 +55,9 @@ def sign_in(request: Request, token: Annotated[str, Body(embed=True, max_length=
         secret = sessions.begin(db, bearer)
     answer = Response(status_code=204)
     secure = "https" in (request.url.scheme, headers.get("x-forwarded-proto"))
-    answer.set_cookie(COOKIE, secret, httponly=True, samesite="lax", secure=secure)
+    answer.set_cookie(
+        COOKIE, secret, path=_cookie_path(request), httponly=True, samesite="lax", secure=secure
+    )
     return answer
 
 
@@ -61,5 +68,5 @@ def sign_out(caller: Viewer) -> Response:
         sessions.end(db, caller.request.scope.get("session", ""))
         db.commit()
     answer = Response(status_code=204)
-    answer.delete_cookie(COOKIE, httponly=True, samesite="lax")
+    answer.delete_cookie(COOKIE, _cookie_path(caller.request), httponly=True, samesite="lax")
     return answer
