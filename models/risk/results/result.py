@@ -94,6 +94,8 @@ class Result(Figures):
         diverted_share: The share of approaches that the model diverts.
         shares: The shares of the probability, by the kind of a scenario's label and its value.
         notes: Remarks that qualify the result, or say why it has no figure.
+        landings_left_out: The number of further landings that were not used, because a review
+            marked one of their events as a data fault.
         margin: What the safety margin measures.
         output: The measurement that the model predicts and is compared with.
         output_quantiles: The key that `output` names holds its predicted quantiles, by level.
@@ -123,6 +125,7 @@ class Result(Figures):
     diverted_share: float | None = None
     shares: dict[str, dict[str, float]] | None = None
     notes: tuple[Note, ...] = ()
+    landings_left_out: int = 0
     margin: WithFigure[str] = None
     output: WithFigure[str] = None
     output_quantiles: dict[str, c.Number] | None = None
