@@ -1,8 +1,30 @@
 """Adds what a refresh needs to redo only what changed."""
 
+import sqlalchemy as sa
+from alembic import op
+
 revision = "0004"
 down_revision = "0003"
 
 
 def upgrade() -> None:
     """Apply this migration."""
+    op.create_table(
+        "fleet_fits",
+        sa.Column("id", sa.BigInteger(), primary_key=True),
+        sa.Column(
+            "snapshot_id",
+            sa.BigInteger(),
+            sa.ForeignKey("snapshots.id", ondelete="CASCADE"),
+            nullable=False,
+            index=True,
+        ),
+        sa.Column("setting", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("fitted", sa.JSON()),
+    )
+    key = sa.ForeignKey("fleet_fits.id", ondelete="SET NULL")
+    op.add_column("groups", sa.Column("fleet_fit_id", sa.BigInteger(), key, index=True))
+    for table, name, default in (("groups", "audited", "false"), ("runs", "reuses", "true")):
+        flag = sa.Column(name, sa.Boolean(), nullable=False, server_default=sa.text(default))
+        op.add_column(table, flag)

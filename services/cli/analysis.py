@@ -86,14 +86,24 @@ def refresh(
     recompute: Annotated[
         bool,
         typer.Option(
-            "--recompute", help="Also recompute the results whose inputs have not changed."
+            "--full",
+            "--recompute",
+            help="Redo everything: also what each fleet's runways share, and the results whose "
+            "inputs have not changed.",
         ),
     ] = False,
+    method: Annotated[
+        Literal["auto", "subset"] | None,
+        typer.Option(
+            help="With subset, use subset simulation alone and spread its Markov chains over all "
+            "workers. The default is the setting, which is the faster auto."
+        ),
+    ] = None,
 ) -> None:
     """Estimate the risk of every fleet on every runway from the stored landings."""
     from stopmargin.services.commands.assess import refresh_results
 
-    raise typer.Exit(refresh_results(incident or [], operator, seed, workers, not recompute))
+    raise typer.Exit(refresh_results(incident or [], operator, seed, workers, not recompute, method))
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """Carries out the commands that read files and refresh results, all of which need workers."""
 
+from typing import Literal
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -95,7 +96,7 @@ def assess_batch(
 
 
 def refresh_results(
-    names: Sequence[str], operator: str | None, seed: int | None, workers: int | None, reuse: bool
+    names: Sequence[str], operator: str | None, seed: int | None, workers: int | None, reuse: bool, method: Literal["auto", "subset"] | None = None,
 ) -> int:
     """Finish reading any pending files, and estimate the risk from the stored landings.
 
@@ -105,6 +106,7 @@ def refresh_results(
         seed: The random seed, or None for the setting.
         workers: The number of local worker processes, or None for the setting.
         reuse: Whether a result whose inputs have not changed is kept.
+        method: The method of estimation, or None for the setting.
 
     Returns:
         The exit status: 1 if a file or an estimate failed, and otherwise 0.
@@ -115,7 +117,7 @@ def refresh_results(
         from stopmargin.services.commands import refresh  # slow; overlaps the workers' start
 
         failed = catch_up(session.db, dispatcher, "Finishing earlier files")
-        succeeded = refresh.run_and_report(session, dispatcher, names, operator, seed, reuse)
+        succeeded = refresh.run_and_report(session, dispatcher, names, operator, seed, reuse, method)
         return int(not succeeded or failed > 0)
 
 

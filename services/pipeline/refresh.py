@@ -1,4 +1,4 @@
-"""A refresh: freeze the landings, fit each group, and add rounds of units until it is done.
+"""A refresh: freeze the landings, send the groups' jobs to the workers, and publish the results.
 
 Each step is one transaction, and all that the next step needs is in the rows. So whoever gets the
 run's lease can take it up, and arrives at the same results.
@@ -7,41 +7,29 @@ run's lease can take it up, and arrives at the same results.
 import logging
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import groupby
 from operator import attrgetter
 
 import sqlalchemy as sa
 
-from stopmargin.models import serialisation
 from stopmargin.models.errors import ServerError
 from stopmargin.models.risk.code_digest import code_digest
-from stopmargin.models.risk.estimation.planning import next_round
-from stopmargin.models.risk.estimation.work import Options, Outcome, Unit
-from stopmargin.models.risk.fitting.group import GroupModel
+from stopmargin.models.risk.estimation.work import Method, Options
 from stopmargin.models.risk.incidents import incident_names
+from stopmargin.models.risk.notes import NoteKind
 from stopmargin.models.risk.results import totals
-from stopmargin.models.risk.results.result import Result
 from stopmargin.models.store import jobs
-from stopmargin.models.store.database import OUTAGE, Lock, lease
+from stopmargin.models.store.database import OUTAGE, Lock, lease, leased
 from stopmargin.models.store.ingest import fleets
-from stopmargin.models.store.runs import groups, publishing, runs, snapshots, wet_grips
+from stopmargin.models.store.runs import groups, publishing, rounds, runs, snapshots, wet_grips
 from stopmargin.services.presentation import console
 from stopmargin.services.runtime.dispatch import Dispatcher
 from stopmargin.services.settings import Settings
 
 _log = logging.getLogger(__name__)
 
-_GROUPS_AT_ONCE = 256  # enough for a thousand workers, and a bound on the scheduler's memory
-
-
-@dataclass
-class _Underway:
-    id: int
-    unfilled: Result
-    round: list[int]  # the ids of the jobs in its present round
-    model: GroupModel | None = None
-    outcomes: list[Outcome] = field(default_factory=list)
+# Jobs that are sent ahead: so many, and two more for each busy worker. All of them are polled.
+_JOBS_AHEAD = 64
 
 
 def request(
@@ -51,6 +39,8 @@ def request(
     operator: str | None,
     incidents: Sequence[str],
     seed: int | None = None,
+    reuse: bool = True,
+    method: Method | None = None,
 ) -> int:
     """Queue a run and return its id.
 
@@ -61,12 +51,13 @@ def request(
         operator: The operator to refresh, or None for all.
         incidents: The incidents' names. If it is empty, those in the settings are taken.
         seed: The seed, or None for that in the settings.
+        reuse: Whether what has not changed is taken from earlier runs.
+        method: The method of estimation, or None for that in the settings.
     """
-    options = Options(
-        settings.seed if seed is None else seed, settings.target_cov, settings.sampler
-    )
-    incidents = incident_names(incidents or settings.incidents)
-    return runs.request(db, trigger, operator, incidents, options, settings.refresh_window_days)
+    seed = settings.seed if seed is None else seed
+    options = Options(seed, settings.target_cov, settings.sampler, method or settings.method)
+    incidents, days = incident_names(incidents or settings.incidents), settings.refresh_window_days
+    return runs.request(db, trigger, operator, incidents, options, days, reuse)
 
 
 def begin(
@@ -76,26 +67,29 @@ def begin(
     incidents: Sequence[str],
     seed: int | None,
     reuse: bool,
+    method: Method | None = None,
 ) -> int:
     """Request a command's run, freeze it at once, and return its id.
 
-    It is frozen before any other process sees it, so that it has the command's settings. With
-    `reuse`, unchanged groups take their earlier results. `request` explains the other arguments.
+    It is frozen before any other process sees it, so that it has the command's settings. `request`
+    explains the arguments.
     """
-    run = runs.take_up(db, request(db, settings, "command", operator, incidents, seed))
+    run_id = request(db, settings, "command", operator, incidents, seed, reuse, method)
+    run = runs.take_up(db, run_id)
     assert run
-    _freeze(db, settings, run, reuse)
+    _freeze(db, settings, run)
     return run.id
 
 
-def _freeze(db: sa.Connection, settings: Settings, run: runs.Run, reuse: bool = True) -> None:
+def _freeze(db: sa.Connection, settings: Settings, run: runs.Run) -> None:
     for operator, group in groupby(fleets.matching(db, run.operator), attrgetter("operator")):
         own, assumptions = list(group), settings.assumptions_of(operator)
         grips = wet_grips.learn(db, own, run.window_days)
-        counts = [snapshots.freeze(db, run, fleet, assumptions, grips, reuse) for fleet in own]
+        counts = [snapshots.freeze(db, run, fleet, assumptions, grips, run.reuses) for fleet in own]
         count, finished, reused = map(sum, zip(*counts, strict=True))
         added = {"groups": count, "finished": finished, "reused": reused, "failed": 0}
         run.progress[operator] = added
+    rounds.add_first_jobs(db, run, settings.audit_one_in)
     if runs.start(db, run.id, run.progress):
         db.commit()
     db.rollback()
@@ -158,56 +152,63 @@ def _estimate(
     db: sa.Connection, dispatcher: Dispatcher, run: runs.Run, advance: console.Advance
 ) -> bool:
     """Finish every group, and leave the run locked. Return False if it was cancelled."""
-    waiting, underway = deque(groups.unfinished(db, run.id)), list[_Underway]()
+    unfinished = rounds.estimated(db, run.id)
+    for counts in run.progress.values():  # groups may have ended while nobody drove the run
+        counts.update(finished=counts["groups"], failed=0, audited=0)
+    for operator in unfinished.values():
+        run.progress[operator]["finished"] -= 1
+    backlog, touched = _Backlog(), set(unfinished)
     while runs.hold(db, run.id):
-        tickets: list[jobs.Ticket] = []
-        ready = [one for one in underway if dispatcher.open.isdisjoint(one.round)]
-        for one in ready:
-            step = _after_round(db, one, run.options)
-            if isinstance(step, totals.Finished):
-                groups.finish(db, one.id, step)
-                underway = [other for other in underway if other is not one]
-                run.progress[one.unfilled.operator]["finished"] += 1
-                run.progress[one.unfilled.operator]["failed"] += step.risk is None
-            else:
-                tickets += (
-                    new := jobs.add(
-                        db, jobs.Kind.SIMULATE, [(one.id, serialisation.dump(u)) for u in step]
-                    )
-                )
-                one.round = [ticket.id for ticket in new]
-        if ready:
+        pending = rounds.pending(db, touched)
+        backlog.add(pending)
+        if over := (touched & unfinished.keys()) - {job.group_id for job in pending}:
+            for group_id, failed, audited in rounds.close(db, over):
+                counts = run.progress[unfinished.pop(group_id)]
+                counts["finished"] += 1
+                counts["failed"] += failed
+                counts["audited"] += audited and not failed
             runs.note_progress(db, run.id, run.progress)
-        while waiting and len(underway) < _GROUPS_AT_ONCE:
-            group_id, unfilled = waiting.popleft()
-            if not (earlier := jobs.of_group(db, group_id)):
-                tickets += jobs.add(db, jobs.Kind.FIT, [(group_id, None)])
-            underway.append(_Underway(group_id, unfilled, earlier or [tickets[-1].id]))
-            dispatcher.open.update(earlier)
-        done, count = (
-            sum(p[name] for p in run.progress.values()) for name in ("finished", "groups")
-        )
-        advance(done, count)
-        if not underway:
+        count = sum(counts["groups"] for counts in run.progress.values())
+        advance(count - len(unfinished), count)
+        if not unfinished:
             return True
-        dispatcher.send(tickets)
-        dispatcher.wait()
+        room = _JOBS_AHEAD + 2 * len(leased(db, Lock.JOB)) - len(dispatcher.open)
+        dispatcher.send(backlog.take(room))
+        touched = backlog.end(dispatcher.wait())
     return False
 
 
-def _after_round(
-    db: sa.Connection, one: _Underway, options: Options
-) -> totals.Finished | list[Unit]:
-    ended = jobs.outcomes(db, one.round)
-    if problems := [problem for _, problem in ended if problem]:
-        return totals.fail(one.unfilled, problems[0])
-    try:
-        one.model = one.model or groups.model(db, one.id)
-        one.outcomes += [serialisation.load(Outcome, outcome) for outcome, _ in ended if outcome]
-        units = next_round(one.model, one.outcomes, options)
-        return units or totals.finish(one.unfilled, one.model, one.outcomes, options)
-    except (ValueError, ArithmeticError) as error:  # one group must not fail the whole run
-        return totals.fail(one.unfilled, f"its units could not be combined ({error})")
+class _Backlog:
+    """A run's pending jobs, in the order in which to send them.
+
+    A group's job waits for that of its fleet's shared fit.
+    """
+
+    def __init__(self) -> None:
+        self._known: dict[int, rounds.Pending] = {}
+        self._ready = deque[jobs.Ticket]()
+        self._waiting_for: dict[int | None, list[jobs.Ticket]] = {}
+
+    def add(self, pending: Sequence[rounds.Pending]) -> None:
+        for job in pending:
+            if self._known.setdefault(job.ticket.id, job) is not job:
+                continue
+            if job.ticket.kind is jobs.Kind.FIT:
+                self._waiting_for.setdefault(job.fleet_fit_id, [])
+                self._ready.append(job.ticket)
+            else:
+                self._waiting_for.get(job.fleet_fit_id, self._ready).append(job.ticket)
+
+    def take(self, most: int) -> list[jobs.Ticket]:
+        return [self._ready.popleft() for _ in range(min(most, len(self._ready)))]
+
+    def end(self, ids: set[int]) -> set[int]:
+        """Forget the jobs with these `ids`, and return the ids of their groups."""
+        ended = [self._known.pop(job_id) for job_id in sorted(ids & self._known.keys())]
+        for job in ended:
+            if job.ticket.kind is jobs.Kind.FIT:
+                self._ready += self._waiting_for.pop(job.fleet_fit_id, [])
+        return {job.group_id for job in ended}
 
 
 def _publish(db: sa.Connection, settings: Settings, run: runs.Run) -> None:
@@ -217,6 +218,10 @@ def _publish(db: sa.Connection, settings: Settings, run: runs.Run) -> None:
         )
 
     finished = groups.finished(db, run.id)
+    for operator, counts in run.progress.items():
+        notes = (n for _, g in finished if g.result.operator == operator for n in g.result.notes)
+        counts["disagreeing"] = sum(note.kind == NoteKind.METHODS_DISAGREE for note in notes)
+    runs.note_progress(db, run.id, run.progress)
     results = totals.with_totals([group for _, group in finished], run.options)
     ends = [end_id for end_id, _ in finished] + [None] * (len(results) - len(finished))
     publishing.complete(db, run.id, list(zip(ends, results, strict=True)), alerting)

@@ -35,6 +35,19 @@ class EstimationSettings(BaseModel):
         description="Adaptive conditional sampling, plain conditional sampling, or "
         "component-wise Metropolis.",
     )
+    method: Literal["auto", "subset"] = Field(
+        default="auto",
+        title="Method of a refresh",
+        description="`auto` uses importance sampling wherever its diagnostics pass. `subset` uses "
+        "subset simulation alone, with each group's Markov chains spread over all workers; it is "
+        "slower. `--method` overrides it.",
+    )
+    audit_one_in: Annotated[int, Field(ge=0)] = Field(
+        default=40,
+        title="Groups for each one that is audited",
+        description="Of the groups that a refresh estimates, one in this many is estimated again "
+        "by subset simulation, and gets a note if the two figures disagree. 0 audits none.",
+    )
     incidents: Annotated[list[str], NoDecode, BeforeValidator(_listed)] = Field(
         default=[],
         title="Incidents that a refresh covers",

@@ -13,7 +13,7 @@ from stopmargin.models.physics.ground.identification import Identified
 from stopmargin.models.risk.climate import frost_of, localised
 from stopmargin.models.risk.fitting.counting import Count, count_incidents
 from stopmargin.models.risk.fitting.fit_notes import FEW, notes_on_fit
-from stopmargin.models.risk.fitting.fleet import Correction, FleetData
+from stopmargin.models.risk.fitting.fleet import BACKTEST, LEAST_IN_A_PART, Correction, FleetData
 from stopmargin.models.risk.incident import (
     HEADWINDS,
     MODEL_ERROR,
@@ -43,7 +43,6 @@ from stopmargin.models.uq.distributions.vine import Vine
 from stopmargin.models.uq.rare_events.chains import LimitState
 from stopmargin.models.uq.streams import quasi_random_scores, stream
 
-LEAST_IN_A_PART = 20  # by judgement, the landings that each part of a backtest needs
 # Calibration may shift an input's mean by at most the first, and takes that mean to be uncertain
 # by at least the second. Both are in standard deviations of the input.
 _LARGEST_SHIFT, _LEAST_ERROR = 0.2, 0.05
@@ -188,7 +187,7 @@ def fit_group(incident: Incident, fleet: FleetData, end: int) -> GroupModel:
     seeds differ only by their sampling error.
     """
     model = fit_runway(incident, fleet, fleet.samples[end].runway, end)
-    checked, tests = check_group(incident, fleet, end, 0.5, 0)
+    checked, tests = check_group(incident, fleet, end, *BACKTEST)
     notes = model.notes
     if backtest.verdict_of(checked, tests) == backtest.DISAGREES:
         reasons = [test.finding for test in tests if test.fails] or [_OTHER_HALF]
@@ -267,8 +266,8 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
     samples = [own, *(sample for other, sample in fleet.pooled_samples.items() if other != end)]
     observed = fleet.observed(incident, own, end)
     others = [
-        incident.comparable(columns, fleet.samples[other].runway, setting, fleet_fit.facts)
-        for other, columns in fleet_fit.observed.items()
+        incident.comparable(columns, fleet.pooled_samples[other].runway, setting, fleet_fit.facts)
+        for other, columns in fleet.pooled_observations(incident).items()
         if other != end
     ]
     pooled = incident.comparable(observed, runway, setting, fleet_fit.facts)
@@ -325,12 +324,10 @@ def _setting(
     if "reported_wet" not in incident.assumptions:
         return Setting(fleet_fit.aircraft, runway, fleet_fit.assumptions), []
     grip = fleet.wet_grips.get(end) or prior_grip(runway)
-    here = [s for s in fleet.samples.values() if s.runway.airport == runway.airport]
-    temperatures = np.concatenate([[], *(s.known("air_temperature_c") for s in here)])
     assumptions, notes = localised(
         fleet_fit.assumptions,
         fleet.climates.get(runway.airport),
-        frost_of(runway, temperatures),
+        frost_of(runway, fleet.temperatures_c(runway.airport, end)),
         grip,
     )
     return Setting(fleet_fit.aircraft, runway, assumptions, wet_grip=grip), notes

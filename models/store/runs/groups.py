@@ -1,6 +1,6 @@
 """The groups of a run, with their fitted models and what came of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
@@ -19,38 +19,36 @@ class GroupInRun:
     """What a worker needs to know of a group.
 
     Attributes:
-        incident: The incident's name.
+        id: The group's id.
+        unfilled: Its result without figures, which names the incident and the place.
+        options: The run's options, with the group's own choice of an audit.
         key: Names the group in its random streams.
-        options: The run's options.
+        run_id: Its run.
         code: The digest of the science code with which the run began.
         snapshot_id: The snapshot of the fleet's landings.
+        fleet_fit_id: The fit that it shares with the fleet's other runways. Without one, that is
+            made from the snapshot.
         runway_end_id: The group's runway end.
     """
 
-    incident: str
-    key: str
+    id: int
+    unfilled: Result
     options: Options
+    key: str
+    run_id: int
     code: str
     snapshot_id: int
+    fleet_fit_id: int | None
     runway_end_id: int
 
 
 def in_run(db: sa.Connection, group_id: int) -> GroupInRun:
     """Return what a worker needs to know of the group `group_id`."""
-    query = sa.select(
-        _g.blank, _g.key, runs.c.options, runs.c.code, _g.snapshot_id, _g.runway_end_id
-    )
-    row = db.execute(query.join_from(groups, runs).where(_g.id == group_id)).one()
-    return GroupInRun(
-        row.blank["incident"], row.key, serialisation.load(Options, row.options), *row[3:]
-    )
-
-
-def unfinished(db: sa.Connection, run_id: int) -> list[tuple[int, Result]]:
-    """Return the id and the unfilled result of each group that run `run_id` must still estimate."""
-    query = sa.select(_g.id, _g.blank).filter_by(run_id=run_id, reused_id=None)
-    rows = db.execute(query.where(_g.finished.is_(None)).order_by(_g.id))
-    return [(row.id, serialisation.load(Result, row.blank)) for row in rows]
+    plain = _g.key, _g.run_id, runs.c.code, _g.snapshot_id, _g.fleet_fit_id, _g.runway_end_id
+    query = sa.select(_g.blank, runs.c.options, _g.audited, *plain).join_from(groups, runs)
+    row = db.execute(query.where(_g.id == group_id)).one()
+    options = replace(serialisation.load(Options, row.options), audit=row.audited)
+    return GroupInRun(group_id, serialisation.load(Result, row.blank), options, *row[3:])
 
 
 def save_model(db: sa.Connection, group_id: int, model: GroupModel) -> None:
@@ -59,8 +57,11 @@ def save_model(db: sa.Connection, group_id: int, model: GroupModel) -> None:
 
 
 def model(db: sa.Connection, group_id: int) -> GroupModel:
-    """Return the fitted model of the group `group_id`."""
-    return serialisation.load(GroupModel, db.scalar(sa.select(_g.model).filter_by(id=group_id)))
+    """Return the fitted model of the group `group_id`, or of the one that it reuses."""
+    own = groups.alias().c
+    holder = sa.select(sa.func.coalesce(own.reused_id, own.id)).where(own.id == group_id)
+    stored = db.scalar(sa.select(_g.model).filter_by(id=holder.scalar_subquery()))
+    return serialisation.load(GroupModel, stored)
 
 
 def finish(db: sa.Connection, group_id: int, finished: Finished) -> None:
@@ -70,7 +71,8 @@ def finish(db: sa.Connection, group_id: int, finished: Finished) -> None:
     """
     this = groups.update().filter_by(id=group_id).values(finished=serialisation.dump(finished))
     db.execute(this if finished.risk else this.values(digest=None))
-    db.execute(jobs.update().filter_by(group_id=group_id).values(outcome=None))
+    own = jobs.update().where(jobs.c.group_id == group_id, jobs.c.outcome.is_not(None))
+    db.execute(own.values(outcome=None))
 
 
 def finished(db: sa.Connection, run_id: int) -> list[tuple[int, Finished]]:

@@ -16,6 +16,7 @@ from stopmargin.models.risk.wet_grip import WetGrip
 from stopmargin.models.store.database import Lock, wait_for_lock
 from stopmargin.models.store.queries import grip_listings
 from stopmargin.models.store.queries.result_listings import FIGURES
+from stopmargin.models.store.runs.counted import with_left_out
 from stopmargin.models.store.runs.runs import end
 from stopmargin.models.store.tables import (
     alerts,
@@ -69,7 +70,7 @@ def complete(
     }
     bases, methods = _bases(db, run_id, run.code), _methods(db, run.code)
     announced, stored = set(), []
-    for end_id, r in found:
+    for end_id, r in with_left_out(db, run_id, found):
         settings = alerting(r.operator)
         result_id = _store(db, run_id, end_id, r, settings.targets.get(r.incident))
         stored.append((end_id, r, result_id))

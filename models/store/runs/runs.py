@@ -13,7 +13,8 @@ from stopmargin.models.risk.estimation.work import Options
 from stopmargin.models.store.database import Lock, leased, storable
 from stopmargin.models.store.tables import groups, jobs, runs
 
-Progress = dict[str, dict[str, int]]  # by operator: groups, and those finished, reused and failed
+# By operator: its groups, and those finished, reused, failed, audited and with `disagreeing` methods.
+Progress = dict[str, dict[str, int]]
 MAX_ATTEMPTS = 5
 _OPEN = runs.c.finished_at.is_(None)
 _JOBS_ARE_KEPT = timedelta(days=7)
@@ -33,6 +34,7 @@ class Run:
         code: The digest of the science code with which it began, or None while it is queued.
         attempts: How often it has been taken up since it last made progress.
         progress: The counts of its groups, by operator.
+        reuses: Whether it may take over what earlier runs found.
     """
 
     id: int
@@ -44,6 +46,7 @@ class Run:
     code: str | None
     attempts: int
     progress: Progress
+    reuses: bool = True
 
 
 def request(
@@ -53,13 +56,14 @@ def request(
     incidents: Sequence[str],
     options: Options,
     window_days: int | None,
+    reuses: bool = True,
 ) -> int:
     """Queue a run and return its id.
 
     `trigger` says what asked for it. Unless that is "command", an equal run that has not begun is
     returned in place of a new one. `Run` explains the other arguments.
     """
-    asked = {"trigger": trigger, "operator": operator, "window_days": window_days}
+    asked = {"trigger": trigger, "operator": operator, "window_days": window_days, "reuses": reuses}
     documents = {"incidents": list(incidents), "options": serialisation.dump(options)}
     if trigger != "command":
         busy = leased(db, Lock.RUN)
@@ -92,7 +96,7 @@ def take_up(db: sa.Connection, run_id: int) -> Run | None:
     options = serialisation.load(Options, r.options)
     return Run(
         r.id, r.state, r.operator, r.incidents, options, r.window_days, r.code, r.attempts,
-        r.progress,
+        r.progress, r.reuses,
     )  # fmt: skip
 
 

@@ -1,7 +1,6 @@
 """Freezes what a run uses of a fleet, and finds the groups that an earlier run has answered."""
 
-import hashlib
-import json
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,31 +17,32 @@ from stopmargin.models.physics.ground.identification import SUMS, WIDTH, from_bl
 from stopmargin.models.risk.assumptions import REPORTED, Assumptions
 from stopmargin.models.risk.climate import Climate, climate_of
 from stopmargin.models.risk.code_digest import code_digest
-from stopmargin.models.risk.fitting.fleet import FORCES_ROW, FleetData
-from stopmargin.models.risk.incident import HEADWINDS, Incident, Sample
+from stopmargin.models.risk.fitting.fleet import FORCES_ROW, ID, FleetData
+from stopmargin.models.risk.fitting.renewal import climate_has_moved
+from stopmargin.models.risk.incident import HEADWINDS, Columns, Incident, Sample
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.results import totals
 from stopmargin.models.risk.results.result import Result
 from stopmargin.models.risk.wet_grip import WetGrip, prior_grip
-from stopmargin.models.serialisation import Floats
+from stopmargin.models.serialisation import Floats, Ints
 from stopmargin.models.store import arrays
 from stopmargin.models.store.ingest import weather
 from stopmargin.models.store.ingest.fleets import Fleet
 from stopmargin.models.store.ingest.runways import ends_by_id
 from stopmargin.models.store.queries.grip_listings import GRIP
-from stopmargin.models.store.runs.counted import MOST_FORCES, REPORTED_CODE, counted_landings
+from stopmargin.models.store.runs.counted import (
+    MOST_FORCES,
+    REPORTED_CODE,
+    counted_landings,
+    note_left_out,
+)
+from stopmargin.models.store.runs import fleet_fits
+from stopmargin.models.store.runs.fleet_fits import END, FORCES_CHECKSUM, digest_of
 from stopmargin.models.store.runs.runs import Run
-from stopmargin.models.store.tables import groups, landings, snapshots
+from stopmargin.models.store.tables import groups, landings, runway_ends, snapshots, weather_reports
 
 _FORCES = "forces"
 _NO_HEADWINDS = np.full(HEIGHTS_M.size, np.nan, "<f4").tobytes()
-
-
-def _digest(*parts: object) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) else json.dumps(part).encode())
-    return digest.hexdigest()
 
 
 def _columns(
@@ -61,10 +61,11 @@ def _columns(
             forces.append(row.forces)
         headwinds.extend((row.headwinds or _NO_HEADWINDS) if HEADWINDS in names else b"")
         row.measurements[REPORTED_CODE] = row.reported_code
-        return row.id, row.runway_end_id, place, *map(row.measurements.get, scalars)
+        checksum = zlib.crc32(row.forces or b"")
+        return row.id, row.runway_end_id, place, checksum, *map(row.measurements.get, scalars)
 
-    table = np.fromiter(map(values, rows), dtype=(np.float64, len(scalars) + 3))
-    columns = dict(zip(("id", "runway_end_id", FORCES_ROW, *scalars), table.T, strict=True))
+    table = np.fromiter(map(values, rows), dtype=(np.float64, len(scalars) + 4))
+    columns = dict(zip((ID, END, FORCES_ROW, FORCES_CHECKSUM, *scalars), table.T, strict=True))
     columns[HEADWINDS] = np.frombuffer(headwinds, "<f4")
     return columns | {_FORCES: from_blobs(forces).ravel()}
 
@@ -83,8 +84,8 @@ def freeze(
 ) -> tuple[int, int, int]:
     """Take a snapshot of a fleet's landings, and add the fleet's groups to a run.
 
-    A runway is partially pooled with the rest of its fleet, so a group's result can be reused only
-    if all of the fleet's landings are unchanged.
+    A group takes an earlier result if its own landings, its runway and the fit that it shares with
+    the fleet's other runways are the same. `fleet_fits.choose` decides whether that fit is kept.
 
     Args:
         db: The connection.
@@ -92,97 +93,123 @@ def freeze(
         fleet: The fleet.
         assumptions: Its operator's assumptions.
         grips: Its operator's wet grips, by runway end id.
-        reuse: Whether a group may take an earlier result for the same data, options and code.
+        reuse: Whether anything may be taken from earlier runs.
 
     Returns:
         The numbers of groups that were added, that are already finished, and that are reused.
     """
     names = sorted({m for name in run.incidents for m in incident_named(name).measurements})
     columns = _columns(db, fleet, names, run.window_days)
-    ids, counts = np.unique(columns["runway_end_id"].astype(np.int64), return_counts=True)
-    if not (count_of := dict(zip(ids.tolist(), counts.tolist(), strict=True))):
+    note_left_out(db, run.id, fleet.id, run.window_days)
+    if not (rows_of := _rows_by_end(columns)):
         return 0, 0, 0
-    ends = sorted(
-        ends_by_id(db, count_of).values(), key=lambda e: (e.airport, e.name, e.course_deg)
-    )
-    climates = {
-        airport: serialisation.dump(climate)
-        for airport in dict.fromkeys(end.airport for end in ends)
-        if (climate := climate_of(weather.hours_by_condition(db, airport), assumptions))
-    }
+    ends = sorted(ends_by_id(db, rows_of).values(), key=lambda e: (e.airport, e.name, e.course_deg))
+    climates = _climates(db, fleet, {end.airport for end in ends}, assumptions, reuse)
+    runways = {end.id: serialisation.dump(end) for end in ends}
     setting = {
         "fleet_id": fleet.id,
         "aircraft": serialisation.dump(fleet.aircraft),
         "assumptions": serialisation.dump(assumptions),
-        "runways": [serialisation.dump(end) for end in ends],
     }
     # A landing may have arrived since the grips were learned, on a runway that had none.
     grips = {end.id: grips.get(end.id) or prior_grip(end) for end in ends}
     with_grips = [
-        serialisation.dump(end) | {GRIP: serialisation.dump(grip) | {"verdict": grip.verdict}}
-        for end, grip in zip(ends, grips.values(), strict=True)
+        runways[end_id] | {GRIP: serialisation.dump(grip) | {"verdict": grip.verdict}}
+        for end_id, grip in grips.items()
     ]
-    digest = _digest(setting, with_grips, climates, names, *columns.values())
-    known = sa.select(snapshots.c.id).filter_by(digest=digest)
-    if db.scalar(known) is None:
-        new = insert(snapshots).values(
-            setting | {"runways": with_grips, "digest": digest, "weather": climates}
+    snapshot_id = _stored(db, setting | {"runways": with_grips, "weather": climates}, columns)
+    present = fleet_fits.Present(fleet, snapshot_id, _by_landing(columns), runways)
+    shared, rows = digest_of(code_digest(), setting, run.window_days), []
+    for incident in map(incident_named, run.incidents):
+        lacking = [channel for m, channel in incident.requires.items() if np.isnan(columns[m]).all()]
+        fit_id, fit_digest = (
+            (None, "") if lacking else fleet_fits.choose(db, present, incident, shared, reuse)
         )
-        db.execute(new.values(landings=arrays.pack(columns, str(WIDTH))).on_conflict_do_nothing())
-    snapshot_id = db.execute(known).scalar_one()
-
-    rows = []
-    for name in run.incidents:
-        used = (
-            columns[m]
-            for m in ("runway_end_id", FORCES_ROW, _FORCES, *incident_named(name).measurements)
-        )
-        common = _digest(code_digest(), serialisation.dump(run.options), name, setting, *used)
-        if _depends_on_grip(incident_named(name)):
-            # One more lower bound renews nothing unless it moves a figure.
-            common = _digest(common, *(vars(grip) | {"bounded": None} for grip in grips.values()))
-        required = incident_named(name).requires.items()
-        lacking = [channel for m, channel in required if np.isnan(columns[m]).all()]
+        common = digest_of(fit_digest, serialisation.dump(run.options))
+        used = (*fleet_fits.identifying(incident), *incident.measurements)
+        own = np.column_stack([present.columns[name] for name in used])
         for end in ends:
-            unfilled = Result(
-                name, fleet.operator, fleet.name, end.airport, end.name, count_of[end.id], "ok"
-            )
-            place = f"{end.latitude_deg:.5f},{end.longitude_deg:.5f}"
-            rows.append(
-                {
-                    "run_id": run.id,
-                    "snapshot_id": snapshot_id,
-                    "runway_end_id": end.id,
-                    "key": f"{name}/{fleet.operator}/{fleet.name}/{place}",
-                    "blank": serialisation.dump(unfilled),
-                    "digest": None
-                    if lacking
-                    else _digest(common, end.id, climates.get(end.airport)),
-                    "finished": serialisation.dump(totals.unavailable(unfilled, lacking))
-                    if lacking
-                    else None,
-                }
-            )
+            # One more lower bound on the grip renews nothing unless it moves a figure.
+            surface = vars(grips[end.id]) | {"bounded": None}, climates.get(end.airport)
+            local = own[rows_of[end.id]], runways[end.id], _depends_on_grip(incident) and surface
+            row = _group(incident, fleet, end, rows_of[end.id].size, lacking)
+            row |= {"run_id": run.id, "snapshot_id": snapshot_id, "fleet_fit_id": fit_id}
+            rows.append(row | {"digest": None if lacking else digest_of(common, *local)})
     g = groups.c
     answered = sa.select(g.digest, g.id).where(
         g.finished.is_not(None), g.digest.in_([row["digest"] for row in rows])
     )
-    earlier = {row.digest: row.id for row in db.execute(answered)} if reuse else {}
+    earlier = {row.digest: row.id for row in db.execute(answered.order_by(g.id))} if reuse else {}
     db.execute(groups.insert(), [row | {"reused_id": earlier.get(row["digest"])} for row in rows])
     return len(rows), len(earlier) + sum(not row["digest"] for row in rows), len(earlier)
+
+
+def _rows_by_end(columns: Columns) -> dict[int, Ints]:
+    """Return the indices of each runway end's landings, in their order, by the end's id."""
+    order = np.argsort(columns[END], kind="stable")
+    ids, firsts = np.unique(columns[END][order].astype(np.int64), return_index=True)
+    return dict(zip(ids.tolist(), np.split(order, firsts)[1:], strict=True))
+
+
+def _by_landing(columns: Columns) -> dict[str, Floats]:
+    """Return those of the stored `columns` that have a value or a row for each landing."""
+    found = {name: values for name, values in columns.items() if name not in (_FORCES, HEADWINDS)}
+    headwinds = columns[HEADWINDS].reshape(-1, HEIGHTS_M.size)
+    return found | {HEADWINDS: headwinds} if headwinds.size else found
+
+
+def _climates(
+    db: sa.Connection, fleet: Fleet, airports: set[str], assumptions: Assumptions, reuse: bool
+) -> dict[str, Any]:
+    """Return the climates of `airports` as JSON. One that has barely moved stays as it last was."""
+    s = snapshots.c
+    last = db.execute(fleet_fits.last_group(fleet, None, s.assumptions, s.weather)).first()
+    comparable = reuse and last and last.assumptions == serialisation.dump(assumptions)
+    earlier = serialisation.load(dict[str, Climate], last.weather if last and comparable else {})
+    reported = sa.exists().where(weather_reports.c.station == runway_ends.c.airport)
+    stations = sa.select(runway_ends.c.airport).where(runway_ends.c.airport.in_(airports), reported)
+    with_reports, found = set(db.scalars(stations)), {}
+    for airport in sorted(airports):
+        hours = weather.hours_by_condition(db, airport) if airport in with_reports else {}
+        if new := climate_of(hours, assumptions):
+            old = earlier.get(airport)
+            found[airport] = serialisation.dump(old if old and not climate_has_moved(old, new) else new)
+    return found
+
+
+def _stored(db: sa.Connection, documents: dict[str, Any], columns: Columns) -> int:
+    """Return the id of the snapshot with these contents, which is added unless it exists."""
+    digest = digest_of(documents, list(columns), *columns.values())
+    known = sa.select(snapshots.c.id).filter_by(digest=digest)
+    if db.scalar(known) is None:
+        new = insert(snapshots).values(documents | {"digest": digest})
+        db.execute(new.values(landings=arrays.pack(columns, str(WIDTH))).on_conflict_do_nothing())
+    return int(db.execute(known).scalar_one())
+
+
+def _group(
+    incident: Incident, fleet: Fleet, end: RunwayEnd, count: int, lacking: list[str]
+) -> dict[str, Any]:
+    """Return the columns that name a group. It is finished at once if any channel is `lacking`."""
+    unfilled = Result(incident.name, fleet.operator, fleet.name, end.airport, end.name, count, "ok")
+    place = f"{end.latitude_deg:.5f},{end.longitude_deg:.5f}"
+    return {
+        "runway_end_id": end.id,
+        "key": f"{incident.name}/{fleet.operator}/{fleet.name}/{place}",
+        "blank": serialisation.dump(unfilled),
+        "finished": serialisation.dump(totals.unavailable(unfilled, lacking)) if lacking else None,
+    }
 
 
 def load(db: sa.Connection, snapshot_id: int) -> FleetData:
     """Return the fleet's data as the snapshot `snapshot_id` froze it."""
     row = db.execute(snapshots.select().filter_by(id=snapshot_id)).one()
     columns, width = arrays.unpack(row.landings)
-    stored = columns.pop(_FORCES).reshape(-1, int(width or SUMS))  # 0.1.0 stored the sums alone
+    stored = columns[_FORCES].reshape(-1, int(width or SUMS))  # 0.1.0 stored the sums alone
     samples, forces = {}, from_blobs(one.tobytes() for one in stored)
-    headwinds = columns.pop(HEADWINDS).reshape(-1, HEIGHTS_M.size)
-    columns |= {HEADWINDS: headwinds} if headwinds.size else {}
+    columns, rows_of = _by_landing(columns), _rows_by_end(columns)
     for end in row.runways:
-        here = columns["runway_end_id"] == end["id"]
-        measurements = {name: values[here] for name, values in columns.items()}
+        measurements = {name: values[rows_of[end["id"]]] for name, values in columns.items()}
         samples[end["id"]] = Sample(serialisation.load(RunwayEnd, end), measurements)
     return FleetData(
         serialisation.load(Aircraft, row.aircraft),

@@ -31,7 +31,7 @@ class Part:
 
     Attributes:
         names: The incident, operator, fleet, airport, runway and landings that label the answer.
-        group_id: The group that holds the fitted model, which may be of an earlier run.
+        group_id: The group, whose fitted model may be that of an earlier run.
         runway_end_id: The runway end that the question is about.
         is_new: Whether the fleet has not landed there.
         before: The published figure that the answer starts from.
@@ -93,8 +93,7 @@ def _groups(db: sa.Connection, question: questions.Question) -> tuple[int, list[
     g, c, e = t.groups.c, t.current_runs.c, t.runway_ends.c
     named = {key: g.blank[key].as_string() for key in ("operator", "incident", "fleet")}
     current = (g.run_id == c.run_id) & (named["operator"] == c.operator)
-    query = sa.select(g.run_id, g.runway_end_id, g.blank, e.airport, e.name)
-    query = query.add_columns(sa.func.coalesce(g.reused_id, g.id).label("holder"))
+    query = sa.select(g.id, g.run_id, g.runway_end_id, g.blank, e.airport, e.name)
     query = query.join_from(t.groups, t.runway_ends).join(t.current_runs, current)
     query = query.where(c.incident == question.incident, named["incident"] == question.incident)
     query = query.where(*given((c.operator, question.operator), (named["fleet"], question.fleet)))
@@ -149,14 +148,14 @@ def _parts(
         end = _new_end(db, question)
         place = {"airport": question.airport, "runway": question.runway, "landings": 0}
         return [
-            Part(_names(row) | place, row.holder, end, True, stated[fleet, None], question)
+            Part(_names(row) | place, row.id, end, True, stated[fleet, None], question)
             for fleet, row in {row.blank["fleet"]: row for row in with_figure}.items()
         ]
     return [
-        Part(_names(row), row.holder, row.runway_end_id, False, before, one)
+        Part(_names(row), row.id, row.runway_end_id, False, before, one)
         for row in with_figure
         for before in [stated[row.blank["fleet"], row.runway_end_id]]
-        for one in _expanded(db, question, row.holder)
+        for one in _expanded(db, question, row.id)
     ]
 
 

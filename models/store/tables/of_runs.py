@@ -1,7 +1,7 @@
 """The tables of runs, their results and their alerts."""
 
 import sqlalchemy as sa
-from sqlalchemy import JSON, Column, Double, Integer, LargeBinary, Text
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Double, Integer, LargeBinary, Text
 
 from stopmargin.models.store.tables.base import (
     Moment,
@@ -20,6 +20,7 @@ runs = table(
     required("incidents", JSON),
     required("options", JSON),
     Column("window_days", Integer),
+    required("reuses", Boolean, "true"),  # whether it may take over what earlier runs found
     Column("version", Text),
     Column("code", Text),  # a digest of the sources that compute a result
     required("attempts", Integer, "0"),  # since it last made progress
@@ -44,6 +45,15 @@ snapshots = table(
     sa.UniqueConstraint("digest"),
 )
 
+# What a fleet's runways share for one incident. Later runs keep it until the fleet has moved.
+fleet_fits = table(
+    "fleet_fits",
+    reference("snapshot_id", "snapshots", owned=True),
+    required("setting", Text),  # a digest of all that it depends on, but for landings and runways
+    required("digest", Text),  # of all that it depends on
+    Column("fitted", JSON(none_as_null=True)),
+)
+
 groups = table(
     "groups",
     reference("run_id", "runs", owned=True),
@@ -53,6 +63,10 @@ groups = table(
     required("blank", JSON),  # its result, without figures
     Column("digest", Text),  # of all that its result depends on; null if it is not to be reused
     reference("reused_id", "groups", nullable=True),
+    Column(
+        "fleet_fit_id", BigInteger, sa.ForeignKey("fleet_fits.id", ondelete="SET NULL"), index=True
+    ),
+    required("audited", Boolean, "false"),  # whether Markov chains estimate it a second time
     Column("model", JSON),
     Column("finished", JSON(none_as_null=True)),
     partial("ix_groups_reusable", "finished IS NOT NULL", "digest"),

@@ -1,9 +1,10 @@
 """The routes that list, start, follow and cancel runs."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import sqlalchemy as sa
 from fastapi import APIRouter, HTTPException, Query, Response
+from pydantic import Field
 
 from stopmargin.models.store.ingest import fleets
 from stopmargin.models.store.paging import Document
@@ -17,6 +18,15 @@ from stopmargin.services.web.common.access import Analyst, Caller, Viewer
 from stopmargin.services.web.common.middleware import ROOT
 
 router = APIRouter(tags=["runs"])
+
+
+class Refresh(filters.Refresh):
+    """A request for a refresh. What it leaves out comes from the token and the settings."""
+
+    full: bool = Field(default=False, description="Whether to redo what has not changed too.")
+    method: Literal["auto", "subset"] | None = Field(
+        default=None, description="With subset, only subset simulation is used."
+    )
 
 
 def _run(db: sa.Connection, caller: Caller, run_id: int) -> Document:
@@ -35,14 +45,14 @@ def list_runs(caller: Viewer, asked: Annotated[filters.Paged, Query()]) -> Respo
 
 
 @router.post("/runs", status_code=202, response_model=schemas.Run)
-def refresh(caller: Analyst, asked: filters.Refresh | None = None) -> Response:
+def refresh(caller: Analyst, asked: Refresh | None = None) -> Response:
     """Ask the scheduler for a refresh. If an equal one has not begun yet, that one is returned."""
-    asked = asked or filters.Refresh()
+    asked = asked or Refresh()
     operator = caller.operator(asked.operator)
     with caller.connect() as db:
         if operator is not None and not fleets.matching(db, operator):
             raise HTTPException(422, "This operator has no fleet. Upload some flights first.")
-        run_id = request_run(db, caller.settings, "api", operator, asked.incidents, asked.seed)
+        run_id = request_run(db, caller.settings, "api", operator, asked.incidents, asked.seed, not asked.full, asked.method)
         db.commit()
         return as_json(_run(db, caller, run_id), 202, Location=f"{ROOT}/runs/{run_id}")
 
