@@ -13,8 +13,8 @@ from stopmargin.models.risk.estimation import work
 from stopmargin.models.risk.estimation.planning import next_round
 from stopmargin.models.risk.fitting.fleet import FleetData
 from stopmargin.models.risk.fitting.group import GroupModel, fit_group
-from stopmargin.models.risk.results import totals
 from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.results import totals
 from stopmargin.models.risk.studies import answer
 from stopmargin.models.risk.studies.subject import Subject
 from stopmargin.models.store.ingest.runways import ends_by_id

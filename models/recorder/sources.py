@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from stopmargin.models.errors import InputError
+from stopmargin.models.surroundings import raise_if_unavailable
 
 GIB = 1 << 30
 MAX_FILE_BYTES = 8 * GIB
@@ -66,7 +67,8 @@ class Source:
 def sources(paths: Iterable[Path]) -> Generator[Source, None, None]:
     """Yield every file in `paths`, including those in folders and in zip or gzip archives.
 
-    Whatever cannot be opened, and an empty folder, yields a source with a `problem`.
+    Whatever cannot be opened, and an empty folder, yields a source with a `problem`. A fault of the
+    surroundings, such as a full temporary folder, raises `ResourceUnavailable`.
     """
     for path in paths:
         nothing = True
@@ -125,7 +127,8 @@ def is_workbook(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return "xl/workbook.xml" in archive.namelist()
-    except ARCHIVE_DAMAGE:
+    except ARCHIVE_DAMAGE as error:
+        raise_if_unavailable(error)
         return False
 
 
@@ -148,6 +151,7 @@ def unpacked(path: Path, name: str) -> Iterator[Source]:
             return
         path.open("rb").close()
     except OSError as error:
+        raise_if_unavailable(error)
         yield Source(name, None, _unreadable(error))
         return
     yield from _Unpacker(size).open(path, name, depth=0)
@@ -182,6 +186,7 @@ class _Unpacker:
         except InputError as error:
             yield Source(name, None, str(error))
         except ARCHIVE_DAMAGE as error:
+            raise_if_unavailable(error)
             yield Source(
                 name, path, f"it is a truncated or damaged archive ({error}). Copy it again."
             )
@@ -219,6 +224,7 @@ class _Unpacker:
         except InputError:
             raise
         except ARCHIVE_DAMAGE as error:
+            raise_if_unavailable(error)
             yield Source(name, None, f"it cannot be unpacked ({error}). Pack it again as a zip.")
 
     def _member(

@@ -9,7 +9,7 @@ the likelihood is a mixture of wet and dry. The posterior is computed on a grid.
 docs/wet-grip.md gives the model in full.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Literal
 
@@ -39,7 +39,7 @@ _OUTLIERS = 0.01  # the share of wet landings whose value is nonsense
 _NEAR_DRY = 1.5  # dry friction gives this grip at 60 kt, so a higher value is only a bound
 _NEAR_FREEZING_C = 3.0  # up to here a surface may be frosted or icy, with no report saying so
 # Landings in one spell of rain share much of their scatter, and so count for less; by judgement.
-_SPELL_S, _SPELL_CORRELATION = 6 * 3600, 0.5
+SPELL_S, _SPELL_CORRELATION = 6 * 3600, 0.5
 # The hazard rate of the logarithm of the grip that crews ask for, for too few landings to fit it,
 # and its limits. It says how a landing that is wrongly called limited would look.
 _USUAL_HAZARD, _HAZARD_LIMITS, _FEWEST_FOR_HAZARD = 2.0, (0.3, 6.0), 10
@@ -109,6 +109,7 @@ class GripEvidence:
         time_s: The time of the landing in seconds since 1970, UTC. NaN if unknown.
         grip_shared_sd: The standard deviation of `grip` that is due to its fleet's uncertain drag
             and reverse thrust, and so does not average out. NaN if unknown.
+        spell: The number of the landing's spell of weather where a purge has kept one, else NaN.
     """
 
     grip: Floats
@@ -117,6 +118,11 @@ class GripEvidence:
     air_temperature_c: Floats
     time_s: Floats
     grip_shared_sd: Floats
+    spell: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not self.spell.size:
+            object.__setattr__(self, "spell", np.full(self.grip.size, np.nan))
 
     def only(self, chosen: Bools | Ints) -> "GripEvidence":
         """Return the landings that the mask or the indices `chosen` select."""
@@ -149,7 +155,8 @@ class GripEvidence:
     @property
     def weights(self) -> Floats:
         """What each landing counts for: one over the design effect of its spell of weather."""
-        spells = np.floor(self.time_s / _SPELL_S) * len(_SHARE_PRIORS) + self.reports
+        numbers = np.where(np.isnan(self.spell), np.floor(self.time_s / SPELL_S), -self.spell)
+        spells = numbers * len(_SHARE_PRIORS) + self.reports
         _, spell, sizes = np.unique(
             spells, return_inverse=True, return_counts=True, equal_nan=False
         )

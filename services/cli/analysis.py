@@ -103,7 +103,9 @@ def refresh(
     """Estimate the risk of every fleet on every runway from the stored landings."""
     from stopmargin.services.commands.assess import refresh_results
 
-    raise typer.Exit(refresh_results(incident or [], operator, seed, workers, not recompute, method))
+    raise typer.Exit(
+        refresh_results(incident or [], operator, seed, workers, not recompute, method)
+    )
 
 
 @app.command()

@@ -1,9 +1,9 @@
 """Carries out the commands that read files and refresh results, all of which need workers."""
 
-from typing import Literal
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Literal
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.sources import Source, sources
@@ -96,7 +96,12 @@ def assess_batch(
 
 
 def refresh_results(
-    names: Sequence[str], operator: str | None, seed: int | None, workers: int | None, reuse: bool, method: Literal["auto", "subset"] | None = None,
+    names: Sequence[str],
+    operator: str | None,
+    seed: int | None,
+    workers: int | None,
+    reuse: bool,
+    method: Literal["auto", "subset"] | None = None,
 ) -> int:
     """Finish reading any pending files, and estimate the risk from the stored landings.
 
@@ -117,7 +122,9 @@ def refresh_results(
         from stopmargin.services.commands import refresh  # slow; overlaps the workers' start
 
         failed = catch_up(session.db, dispatcher, "Finishing earlier files")
-        succeeded = refresh.run_and_report(session, dispatcher, names, operator, seed, reuse, method)
+        succeeded = refresh.run_and_report(
+            session, dispatcher, names, operator, seed, reuse, method
+        )
         return int(not succeeded or failed > 0)
 
 

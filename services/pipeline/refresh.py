@@ -7,6 +7,7 @@ run's lease can take it up, and arrives at the same results.
 import logging
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
 
@@ -124,9 +125,13 @@ def drive(
                     _freeze(db, settings, run)
                 if _estimate(db, dispatcher, run, advance):
                     _publish(db, settings, run)
-        except (*OUTAGE, ServerError):
-            raise
         except Exception as error:
+            if isinstance(error, (*OUTAGE, ServerError)) or jobs.lacking(error):
+                with suppress(sa.exc.SQLAlchemyError):  # a database that is down counts it
+                    db.rollback()
+                    runs.take_back_attempt(db, run_id)
+                    db.commit()
+                raise
             _log.exception("run %d failed", run_id)
             problem = f"Stopmargin itself failed ({type(error).__name__}). Please report this."
         finally:

@@ -22,7 +22,7 @@ from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.physics.ground import friction_limit, identification
 from stopmargin.models.physics.ground.point_mass import TAXI_MPS
-from stopmargin.models.physics.ground.wheel_braking import Grip, grip_of
+from stopmargin.models.physics.ground.wheel_braking import Grip, grip_of, wet_seconds
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.serialisation import Bools, Floats
 from stopmargin.models.units import GRAVITY, KNOT, PSI
@@ -198,11 +198,40 @@ def normal_braking_seen(landing: Landing) -> bool:
     return bool(limit_of(landing).seconds[(times > start) & (times < end)].sum() <= 1)
 
 
+def _past_threshold(landing: Landing, times: Floats) -> Floats:
+    """Return the distance from the threshold at these times of the roll-out, in metres."""
+    touchdown, along = touchdown_distance_m(landing), landing.path.along.means["position"]
+    return np.asarray(touchdown + landing.path.of(along).at(times) - landing.at_touchdown(along))
+
+
+def _slippery_stretch(landing: Landing) -> Floats:
+    """Return the distance from the threshold in each second that measures the friction."""
+    balance = forces_of(landing).balance
+    if not (seconds := wet_seconds(balance, limit_of(landing).seconds)).any():
+        raise Unknown("no slippery surface is seen to limit the braking")
+    places = _past_threshold(landing, balance.times[seconds])
+    if not np.isfinite(places).any():
+        raise Unknown("the position covers too little of the roll-out")
+    return places
+
+
+@measurement(*POSITION)
+def friction_limited_from_m(landing: Landing) -> float:
+    """The distance from the threshold at which a slippery surface first limited the braking. It is
+    known only where `friction_measured` is true.
+    """
+    return float(np.nanmin(_slippery_stretch(landing)))
+
+
+@measurement(*POSITION)
+def friction_limited_to_m(landing: Landing) -> float:
+    """The distance from the threshold at which a slippery surface last limited the braking."""
+    return float(np.nanmax(_slippery_stretch(landing)))
+
+
 def _required(landing: Landing, times: Floats) -> Floats:
     """Return the deceleration that stopping by the runway's end requires, up to 1 g."""
-    touchdown, along = touchdown_distance_m(landing), landing.path.along.means["position"]
-    rolled = landing.path.of(along).at(times) - landing.at_touchdown(along)
-    left = np.maximum(landing.runway.landing_distance_m - touchdown - rolled, 1.0)
+    left = np.maximum(landing.runway.landing_distance_m - _past_threshold(landing, times), 1.0)
     return np.asarray(np.minimum(speed_of(landing).at(times) ** 2 / (2 * left), GRAVITY))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.exports.isolation import run_isolated
+from stopmargin.models.surroundings import raise_if_unavailable
 
 MAX_UNPACKED_BYTES = 2 << 30  # a MATLAB file is read whole
 _MAX_ITEMS, _MAX_DEPTH = 100_000, 4
@@ -53,6 +54,7 @@ def load_variables(
     except (InputError, MemoryError):
         raise
     except Exception as error:  # both libraries fail in many ways, and some files crash them
+        raise_if_unavailable(error)
         raise InputError(
             f"it is a truncated or damaged {'HDF5 or ' * is_hdf5}MATLAB file "
             f"({str(error)[:100]}). Copy it again."

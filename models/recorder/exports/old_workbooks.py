@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.exports.isolation import run_isolated
+from stopmargin.models.surroundings import raise_if_unavailable
 
 MAX_BYTES = 64 << 20  # such a workbook is read whole, and takes about twenty times its size
 _BASE_CPU_S = 10  # a parser that takes longer, plus 3 s a megabyte, has hung; by judgement
@@ -36,6 +37,7 @@ def load_sheets(file: BinaryIO, most: int) -> list[tuple[str, list[list[str]]]]:
     try:
         return run_isolated(load, cpu_seconds=_BASE_CPU_S + 3 * size // 1_000_000)
     except Exception as error:  # xlrd fails in many ways, and some files send it round in circles
+        raise_if_unavailable(error)
         cause = str(error)[:100] or type(error).__name__
         raise InputError(
             f"it is a damaged or encrypted workbook, or another Office file ({cause}). Save the "

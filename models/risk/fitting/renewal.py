@@ -33,7 +33,7 @@ def fleet_has_moved(basis: Columns, now: Columns, names: Iterable[str]) -> bool:
     Args:
         basis: The earlier landings, with their ids under `ID`. Each array has shape (m,).
         now: The present landings likewise, with shape (n,).
-        names: The measurements to compare. One with a row of values for each landing is passed over.
+        names: The measurements to compare. Those with a row for each landing are passed over.
     """
     _, then, still = np.intersect1d(basis[ID], now[ID], return_indices=True)
     if basis[ID].size + now[ID].size - 2 * then.size > MOST_TURNOVER * basis[ID].size:

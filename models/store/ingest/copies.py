@@ -11,6 +11,7 @@ from stopmargin.models.flight.tables import FROM_TABLE, matching
 from stopmargin.models.recorder.exports.dates import DAY_S
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.store.database import among
+from stopmargin.models.store.queries.landing_weather import is_purged
 from stopmargin.models.store.tables import files, landings
 
 _c = landings.c
@@ -47,7 +48,11 @@ def identities_of(
     own = landings.alias()
     taken = sa.exists().where(own.c.file_id == file_id, own.c.identity == _c.identity)
     query = query.join_from(landings, files).where(
-        _c.fleet_id == fleet_id, _c.runway_end_id == end_id, _c.file_id != file_id, ~taken
+        _c.fleet_id == fleet_id,
+        _c.runway_end_id == end_id,
+        _c.file_id != file_id,
+        ~taken,
+        ~is_purged,
     )
     if not with_recordings or end_id is None:
         # A row has no position, and so an index finds the few rows among many recordings.
@@ -66,7 +71,9 @@ def identities_of(
 
 def in_a_table(db: sa.Connection, row: Any) -> int | None:
     """Return the identity that a recorded landing, a `row` of `landings`, has in a table."""
-    listed = sa.exists().where(_c.latitude_deg.is_(None), _is_listed, _c.fleet_id == row.fleet_id)
+    listed = sa.exists().where(
+        _c.latitude_deg.is_(None), _is_listed, _c.fleet_id == row.fleet_id, ~is_purged
+    )
     if row.runway_end_id is None or not db.scalar(sa.select(listed)):
         return None
     name = db.execute(sa.select(files.c.name).filter_by(id=row.file_id)).scalar_one()

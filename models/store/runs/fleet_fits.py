@@ -60,14 +60,16 @@ def last_group(fleet: Fleet, incident: str | None, *columns: Any) -> sa.Select[A
     )
     query = query.where(c.operator == fleet.operator, snapshots.c.fleet_id == fleet.id)
     if incident:
-        query = query.where(c.incident == incident, g.key.startswith(f"{incident}/", autoescape=True))
+        query = query.where(
+            c.incident == incident, g.key.startswith(f"{incident}/", autoescape=True)
+        )
     return query.order_by(c.started_at.desc(), c.run_id.desc()).limit(1)
 
 
 def choose(
     db: sa.Connection, present: Present, incident: Incident, setting: str, reuse: bool
 ) -> tuple[int, str]:
-    """Keep the shared fit behind a fleet's current results, or add a new one that is yet to be made.
+    """Keep the shared fit behind a fleet's current results, or add one that is yet to be made.
 
     Args:
         db: The connection.

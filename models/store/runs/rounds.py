@@ -60,7 +60,7 @@ def estimated(db: sa.Connection, run_id: int) -> dict[int, str]:
     """Return the operator of each group that the run `run_id` estimates itself, by group id."""
     query = sa.select(_g.id, _g.blank["operator"].as_string()).filter_by(run_id=run_id)
     rows = db.execute(query.where(sa.exists().where(_j.group_id == _g.id)))
-    return {group_id: operator for group_id, operator in rows}
+    return {row[0]: row[1] for row in rows}
 
 
 def pending(db: sa.Connection, group_ids: Collection[int]) -> list[Pending]:

@@ -13,7 +13,7 @@ from stopmargin.models.risk.estimation.work import Options
 from stopmargin.models.store.database import Lock, leased, storable
 from stopmargin.models.store.tables import groups, jobs, runs
 
-# By operator: its groups, and those finished, reused, failed, audited and with `disagreeing` methods.
+# By operator: its groups, and those finished, reused, failed, audited and disagreeing.
 Progress = dict[str, dict[str, int]]
 MAX_ATTEMPTS = 5
 _OPEN = runs.c.finished_at.is_(None)
@@ -115,6 +115,12 @@ def hold(db: sa.Connection, run_id: int) -> bool:
     """Return whether the run `run_id` is open. If so, it stays open until this transaction ends."""
     this = sa.select(runs.c.id).where(runs.c.id == run_id, _OPEN)
     return db.scalar(this.with_for_update(key_share=True)) is not None
+
+
+def take_back_attempt(db: sa.Connection, run_id: int) -> None:
+    """Uncount the latest attempt at the run `run_id`, since the surroundings made it fail."""
+    fewer = sa.func.greatest(runs.c.attempts - 1, 0)
+    db.execute(runs.update().filter_by(id=run_id).values(attempts=fewer))
 
 
 def note_progress(db: sa.Connection, run_id: int, progress: Progress) -> None:

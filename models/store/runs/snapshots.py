@@ -30,13 +30,13 @@ from stopmargin.models.store.ingest import weather
 from stopmargin.models.store.ingest.fleets import Fleet
 from stopmargin.models.store.ingest.runways import ends_by_id
 from stopmargin.models.store.queries.grip_listings import GRIP
+from stopmargin.models.store.runs import fleet_fits
 from stopmargin.models.store.runs.counted import (
     MOST_FORCES,
     REPORTED_CODE,
     counted_landings,
     note_left_out,
 )
-from stopmargin.models.store.runs import fleet_fits
 from stopmargin.models.store.runs.fleet_fits import END, FORCES_CHECKSUM, digest_of
 from stopmargin.models.store.runs.runs import Run
 from stopmargin.models.store.tables import groups, landings, runway_ends, snapshots, weather_reports
@@ -121,7 +121,9 @@ def freeze(
     present = fleet_fits.Present(fleet, snapshot_id, _by_landing(columns), runways)
     shared, rows = digest_of(code_digest(), setting, run.window_days), []
     for incident in map(incident_named, run.incidents):
-        lacking = [channel for m, channel in incident.requires.items() if np.isnan(columns[m]).all()]
+        lacking = [
+            channel for m, channel in incident.requires.items() if np.isnan(columns[m]).all()
+        ]
         fit_id, fit_digest = (
             (None, "") if lacking else fleet_fits.choose(db, present, incident, shared, reuse)
         )
@@ -173,7 +175,9 @@ def _climates(
         hours = weather.hours_by_condition(db, airport) if airport in with_reports else {}
         if new := climate_of(hours, assumptions):
             old = earlier.get(airport)
-            found[airport] = serialisation.dump(old if old and not climate_has_moved(old, new) else new)
+            found[airport] = serialisation.dump(
+                old if old and not climate_has_moved(old, new) else new
+            )
     return found
 
 

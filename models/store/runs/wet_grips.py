@@ -13,6 +13,7 @@ from stopmargin.models.risk.wet_grip import GripEvidence, WetGrip, learn_grip
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.store.ingest.fleets import Fleet
 from stopmargin.models.store.ingest.runways import ends_by_id
+from stopmargin.models.store.queries.landing_weather import kept_spell, weather_time_s
 from stopmargin.models.store.runs.counted import MOST_FORCES, counted_landings
 from stopmargin.models.store.tables import landings
 
@@ -29,8 +30,8 @@ def learn(db: sa.Connection, fleets: Sequence[Fleet], days: int | None) -> dict[
         raise ValueError("wet grips are learned from the fleets of exactly one operator")
     if not (blocks := [block for fleet in fleets for block in _read(db, fleet, days)]):
         return {}
-    grip, shared_sd, end_ids, limited, temperature, time, code = np.vstack(blocks).T
-    evidence = GripEvidence(grip, limited == 1, code, temperature, time, shared_sd)
+    grip, shared_sd, end_ids, limited, temperature, time, spell, code = np.vstack(blocks).T
+    evidence = GripEvidence(grip, limited == 1, code, temperature, time, shared_sd, spell)
     order = np.argsort(end_ids, kind="stable")
     ids, firsts = np.unique(end_ids[order].astype(np.int64), return_index=True)
     ends = ends_by_id(db, ids.tolist())
@@ -46,15 +47,14 @@ def _read(db: sa.Connection, fleet: Fleet, days: int | None) -> Iterator[Floats]
     first = counted_landings(fleet.id, days, c.forces, reports=False)
     blobs = db.scalars(first.where(c.forces.is_not(None)).limit(MOST_FORCES))
     identified = identification.identify(fleet.aircraft, identification.from_blobs(blobs))
-    # A time in the future is a clock's fill value, and would pass for the most recent landing.
-    time = sa.case((c.time <= sa.func.now(), sa.cast(sa.extract("epoch", c.time), sa.Double)))
     read = (
         c.forces,
         c.measurements["landing_grip"].as_float(),
         c.runway_end_id,
         c.measurements["friction_measured"].as_boolean(),
         c.measurements["air_temperature_c"].as_float(),
-        time,
+        weather_time_s,
+        kept_spell,
     )
     for rows in db.execute(counted_landings(fleet.id, days, *read, reports=True)).partitions():
         as_measured, *others = np.array([row[1:] for row in rows], dtype=np.float64).T

@@ -52,7 +52,16 @@ def refresh(caller: Analyst, asked: Refresh | None = None) -> Response:
     with caller.connect() as db:
         if operator is not None and not fleets.matching(db, operator):
             raise HTTPException(422, "This operator has no fleet. Upload some flights first.")
-        run_id = request_run(db, caller.settings, "api", operator, asked.incidents, asked.seed, not asked.full, asked.method)
+        run_id = request_run(
+            db,
+            caller.settings,
+            "api",
+            operator,
+            asked.incidents,
+            asked.seed,
+            not asked.full,
+            asked.method,
+        )
         db.commit()
         return as_json(_run(db, caller, run_id), 202, Location=f"{ROOT}/runs/{run_id}")
 

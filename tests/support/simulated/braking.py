@@ -13,7 +13,7 @@ from stopmargin.models.recorder.signals import Recording, Signal
 from support.flights import A320, HAMBURG
 
 KT, PSI, G, STEP = 1852 / 3600, 6894.757, 9.80665, 0.0625
-Truth = namedtuple("Truth", "limited_s required_mps2 most_grip")
+Truth = namedtuple("Truth", "limited_s required_mps2 most_grip limited_at_m")
 _SAMPLES_A_SECOND = {Channel.LONGITUDINAL_ACCELERATION: 4, Channel.RADIO_HEIGHT: 2}
 
 
@@ -76,6 +76,7 @@ def roll(
     v, x = 66 * np.sqrt(mass / 60e3) - wind, touchdown_m
     rows = [(t, x + v * t, v, 0, 0, 0, 0, 0, 0, 0.45) for t in np.arange(-40, 0, STEP)]
     t = demand = thrust = slowing = limited = required = most = 0.0
+    places = []
     doors_at, phase = rng.uniform(2, 4), rng.uniform(0, 6)
     while v > 8 and t < 90:
         spoilers, doors = min(max(t - 0.7, 0), 1), min(max(t - doors_at, 0), 1)
@@ -100,6 +101,7 @@ def roll(
         slowing = air * drag + engines / mass + 0.015 * load + wheels
         if v > 30 * KT:
             limited += STEP * skids
+            places += [x] * bool(skids)
             required = max(required, v**2 / (2 * max(HAMBURG.landing_distance_m - x, 1)))
             most = max(most, (wheels / (a.braked_weight_share * load) + 0.015) / wet(1)(v))
         n1 = np.sqrt(a.idle_n1**2 + thrust * (a.full_reverse_n1**2 - a.idle_n1**2))
@@ -113,7 +115,8 @@ def roll(
         kept = slice(0 if channel.name.endswith("ITUDE") else rng.integers(every), None, every)
         if channel not in without:
             channels[channel] = {"": Signal(times[kept], values[kept])}
-    return Landing(Recording(channels), 0.0, 0.1, aircraft, HAMBURG), Truth(limited, required, most)
+    truth = Truth(limited, required, most, places)
+    return Landing(Recording(channels), 0.0, 0.1, aircraft, HAMBURG), truth
 
 
 def _recorded(columns, records, autobrake, mass, wind, rng):

@@ -38,6 +38,11 @@ def test_a_slippery_runway_is_measured(recorder):
     true = wet(0.55)(braking.wheel_braking_speed_mps(landing))
     assert braking.wheel_braking_coefficient(landing) == pytest.approx(true, rel=0.1)
     assert not braking.normal_braking_seen(landing)
+    # The stretch lies within the true one, but for a second's roll, and covers most of it.
+    first, last = braking.friction_limited_from_m(landing), braking.friction_limited_to_m(landing)
+    true_first, true_last = truth.limited_at_m[0], truth.limited_at_m[-1]
+    assert true_first - 60 < first < last < true_last + 60
+    assert last - first > 0.6 * (true_last - true_first)
 
 
 @pytest.mark.parametrize("recorder", RECORDERS)
@@ -50,6 +55,8 @@ def test_a_dry_runway_gives_a_bound_however_the_crew_brakes(recorder, crew):
     assert not braking.friction_measured(landing)
     assert 0.5 * truth.most_grip < braking.landing_grip(landing) < truth.most_grip
     assert braking.normal_braking_seen(landing)
+    with pytest.raises(Unknown, match="no slippery surface"):
+        braking.friction_limited_from_m(landing)
 
 
 def test_pumping_the_pedals_is_no_anti_skid():
