@@ -196,7 +196,7 @@ _COLUMNS = {
     "end_speed_mps": _knots("Speed at the runway's end"),
     "diverted_share": _percent("Diverted", form=".1f"),
     "affected_share": _percent("Affected", form=".1f"),
-    "reliability": Quantity("Shift in incidents", "0–1", format=".2f"),
+    "reliability": Quantity("Separation", "0–1", format=".2f"),
     "shapley": Quantity("Shapley effect", format=".2f"),
     "sobol_total_order": Quantity("Total Sobol index", format=".2f"),
     "spearman": Quantity("Spearman correlation", format=".2f"),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from stopmargin.services.presentation import console, output
+from stopmargin.services.presentation import causes, console, output, units
 from stopmargin.services.presentation.labels import quantity, reading
 from stopmargin.services.presentation.output import Column, Document, write_table, write_text
 from stopmargin.services.presentation.tables import (
@@ -49,7 +49,7 @@ def show(kind: str, items: Sequence[Document], form: str) -> None:
     """
     for item in items:
         if item["status"] == "failed":
-            console.say(f"No answer for {_place(item)}: {item['notes'][0]}")
+            console.say(f"No answer for {_place(item)}: {units.in_units(item['notes'][0])}")
     if form == "json":
         output.write_json(items)
     elif form == "csv":
@@ -90,7 +90,7 @@ def _changes(items: Sequence[Document]) -> None:
     rows = [
         [
             _place(item),
-            item["change"],
+            units.in_units(item["change"]),
             _chance(item["probability_before"]),
             _chance(item["probability_after"]),
             "-" if item["ratio"] is None else _ratio(item["ratio"]),
@@ -106,7 +106,7 @@ def _changes(items: Sequence[Document]) -> None:
     write_table([*columns, Column("Notes")], rows)
     write_text("")
     for note, mark in notes.items():
-        write_text(f"{mark:>2}  {note}", indent=4)
+        write_text(f"{mark:>2}  {units.in_units(note)}", indent=4)
     for item in items:
         if ends := item["credible_interval_after"]:
             write_text(
@@ -137,6 +137,9 @@ def _explanation(items: Sequence[Document]) -> None:
     columns = _columns(["Input"], ["Ordinary landing", "Typical incident"]) + numeric_columns(*keys)
     for item in items:
         write_text(_place(item))
+        if "summary" in item:
+            causes.write_causes(item)
+        write_text("Details: every input, with other measures of its weight")
         rows = (
             [
                 quantity(row["input"]).heading,
@@ -151,10 +154,11 @@ def _explanation(items: Sequence[Document]) -> None:
             if labels := ", ".join(f"{kind}: {label}" for kind, label in scenario.items()):
                 write_text(f"The likeliest scenario, with {share:.0%} of the risk, is {labels}.")
         for note in [*item["notes"], ""]:
-            write_text(note)
+            write_text(units.in_units(note))
     write_text(
-        "Landings are given by their median and middle 80 %. The shift is how far an input's "
-        "distribution in the likeliest scenario's incidents lies from its usual one, from 0 to 1. "
+        "A cause's shift is how far the incidents lie to its bad side, in standard deviations. In "
+        "the details, landings are given by their median and middle 80 %, and the separation is "
+        "how far an input in the likeliest scenario's incidents lies from its usual values. "
         "The last three are for the safety margin of all landings, on the ground with a wet "
         "runway; Sobol's index takes the inputs as independent, the others do not. ~0 is within "
         "its interval of 0. --format json has more measures."
@@ -191,7 +195,7 @@ def _backtests(items: Sequence[Document]) -> None:
             BACKTEST_TESTS.get(test["name"], test["name"]),
             "passed" if test["passed"] else "FAILED",
             number(test["p_value"], ".3f"),
-            test["finding"],
+            units.in_units(test["finding"]),
         ]
         for item in items
         for test in item.get("tests", ())  # a study of an earlier version has none
@@ -242,7 +246,7 @@ def _risky(items: Sequence[Document]) -> None:
             columns = _columns(["File"], ["D-vine", "Linear", "Quantile"])
             write_table(columns + numeric_columns(*shown), rows)
         for note in [*item["notes"], ""]:
-            write_text(note)
+            write_text(units.in_units(note))
 
 
 _TABLES: dict[str, Callable[[Sequence[Document]], None]] = {

@@ -8,6 +8,7 @@ from typing import Any
 
 from stopmargin.models.risk.results.components import UNTESTED
 from stopmargin.models.risk.results.result import Result
+from stopmargin.services.presentation import units
 from stopmargin.services.presentation.labels import Quantity, margin_quantity, quantity, reading
 from stopmargin.services.presentation.output import Column, Document, write_table, write_text
 
@@ -99,7 +100,10 @@ def _severity(r: Result) -> str:
     if not (r.severity and r.probability):
         return ""
     half, tenth = (reading("end_speed_mps", r.severity.end_speed_mps[k]) for k in ("0.5", "0.9"))
-    beyond = {f"the end by {m} m": p for m, p in r.severity.probability_beyond_m.items()}
+    beyond = {
+        f"the end by {units.distance(float(metres))}": p
+        for metres, p in r.severity.probability_beyond_m.items()
+    }
     beyond["the safety area"] = r.severity.probability_beyond_safety_area
     passing = (
         f"{p / r.probability:.0%} pass {what}" for what, p in beyond.items() if p is not None
@@ -159,7 +163,7 @@ def results_table(*levels: Sequence[Result], legend: bool = True) -> None:
         write_table([*columns, Column("Backtest"), Column("Notes")], rows)
         write_text("")
         for note, mark in notes.items():
-            write_text(f"{mark:>2}  {note}", indent=4)
+            write_text(f"{mark:>2}  {units.in_units(note)}", indent=4)
         for meaning in {r.margin for r in own if r.margin}:
             write_text(f"The margin is {meaning}; one landing in a million falls below it.")
         ranked = (r for r in levels[0] if (r.operator, r.incident) == (operator, incident))
@@ -262,7 +266,7 @@ def landings_table(landings: Iterable[Document]) -> None:
             *(one[key] or "-" for key in ("fleet", "airport", "runway")),
             *(reading(key, one.get(key)) for key in keys),
             ("est. " if one.get("mass_estimated") else "") + reading("mass_kg", one.get("mass_kg")),
-            "; ".join(one["warnings"]),
+            units.in_units("; ".join(one["warnings"])),
         ]
         for one in landings
     )

@@ -1,4 +1,4 @@
-"""Reads the curves behind a current result, without importing numba or SciPy."""
+"""Reads the curves and places behind current results, without importing numba or SciPy."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,9 @@ import sqlalchemy as sa
 
 from stopmargin.models.risk.results.result import Subject
 from stopmargin.models.store.paging import Document
-from stopmargin.models.store.tables import current_runs, groups
+from stopmargin.models.store.tables import current_runs, groups, results, runway_ends
+
+_SIZES = ("landing_distance_m", "width_m", "displacement_m")
 
 
 @dataclass(frozen=True)
@@ -14,18 +16,34 @@ class ChartData:
     """What a runway's charts show. Each curve has `values` and their cumulative `probabilities`.
 
     Attributes:
+        runway_end_id: The runway end's id.
         length_m: The landing distance available.
         width_m: The runway's width, if it is known.
+        displacement_m: The threshold's distance from the start of the pavement.
         predicted: The predicted distribution of the incident's output, if it has one.
         observed: That of the recorded output, if any was recorded.
         margins: The lower tail of the safety margin's distribution.
+        scenarios: The `labels` and the `weight` of each scenario.
     """
 
+    runway_end_id: int
     length_m: float
     width_m: float | None
+    displacement_m: float | None
     predicted: Document | None
     observed: Document | None
     margins: Document
+    scenarios: list[Document]
+
+    @property
+    def usual_shares(self) -> dict[str, dict[str, float]]:
+        """The shares of all approaches, by the kind of a scenario's label and its value."""
+        total, shares = sum(one["weight"] for one in self.scenarios), dict[str, dict[str, float]]()
+        for one in self.scenarios:
+            for kind, label in one["labels"].items():
+                own = shares.setdefault(kind, {})
+                own[label] = own.get(label, 0.0) + one["weight"] / total
+        return shares
 
 
 def of_result(db: sa.Connection, result: Subject) -> ChartData | None:
@@ -36,10 +54,27 @@ def of_result(db: sa.Connection, result: Subject) -> ChartData | None:
         operator=result.operator, incident=result.incident
     )
     query = sa.select(
-        model["setting", "runway", "landing_distance_m"], model["setting", "runway", "width_m"],
+        g.runway_end_id, *(model["setting", "runway", size] for size in _SIZES),
         model["predicted"], model["observed"], holder.c.finished["risk", "margins"],
+        model["scenarios", "terms"],
     ).join_from(groups, holder, holder.c.id == sa.func.coalesce(g.reused_id, g.id))  # fmt: skip
     names = ("operator", "incident", "fleet", "airport", "runway")
     same = (g.blank[name].as_string() == getattr(result, name) for name in names)
     row = db.execute(query.where(g.run_id == run.scalar_subquery(), *same).limit(1)).first()
-    return ChartData(*row) if row and row[-1] else None
+    return ChartData(*row) if row and row[-2] else None
+
+
+def airport_positions(
+    db: sa.Connection, operator: str, incident: str
+) -> dict[str, tuple[float, float]]:
+    """Return the latitude and longitude, in degrees, of each airport that has a current result.
+
+    The results are those of this `operator` and `incident`. The position is a threshold's.
+    """
+    e, r = runway_ends.c, results.c
+    run = sa.select(current_runs.c.run_id).filter_by(operator=operator, incident=incident)
+    query = sa.select(r.airport, e.latitude_deg, e.longitude_deg).join_from(results, runway_ends)
+    query = query.where(
+        r.run_id == run.scalar_subquery(), r.operator == operator, r.incident == incident
+    )
+    return {airport: (north, east) for airport, north, east in db.execute(query.order_by(e.id))}

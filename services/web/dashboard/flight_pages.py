@@ -3,15 +3,13 @@
 from fastapi import APIRouter, HTTPException, Response
 
 from stopmargin.models.physics.aircraft import designators
-from stopmargin.models.store.ingest import fleets, landings
 from stopmargin.models.store.paging import Page
-from stopmargin.models.store.queries import aliases, listings, result_listings, study_listings
-from stopmargin.models.store.tables import landings as landings_table
+from stopmargin.models.store.queries import listings, result_listings, study_listings
 from stopmargin.services.pipeline.events import Monitor
 from stopmargin.services.web.common.access import Viewer
 from stopmargin.services.web.common.filters import Id
 from stopmargin.services.web.common.privacy import shown
-from stopmargin.services.web.dashboard.landing_view import traces_of
+from stopmargin.services.web.dashboard.landing_view import landing_view
 from stopmargin.services.web.dashboard.params import Asking, scope_of, study_of
 from stopmargin.services.web.dashboard.rendering import page
 
@@ -52,11 +50,9 @@ def landing(caller: Viewer, landing_id: Id) -> Response:
         if (one := listings.landing(db, landing_id, caller.operator(None))) is None:
             raise HTTPException(404, "There is no such landing. Its file may have been read again.")
         events = Monitor(db, caller.settings, "low").events(one)
-        [fleet] = fleets.matching(db, one["operator"], one["fleet"])
-        stored = landings.by_id(db, aliases.stored_id(db, landings_table.c.id, landing_id))
-        chart, moments = traces_of(stored, fleet.aircraft, one)
+        view = landing_view(db, one)
     one, *events = shown(Page([one, *events], None), caller.identifies(None, one["operator"])).items
-    context = {"one": one, "events": events, "chart": chart, "moments": moments}
+    context = {"one": one, "events": events, "view": view}
     return page(caller.request, "landing.html", scope=one, **context)
 
 

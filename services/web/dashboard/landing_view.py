@@ -1,29 +1,32 @@
-"""Draws one landing's traces, friction and time points. They hold no date and no position."""
+"""Gathers one landing's traces, friction and time points. They hold no date and no position."""
 
 import contextlib
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from matplotlib.figure import Figure
+import sqlalchemy as sa
 
 from stopmargin.models.flight.cleaning import clean, without_frozen
 from stopmargin.models.flight.measurements import braking
 from stopmargin.models.flight.measurements.balance import forces_of
 from stopmargin.models.flight.measurements.landing import Landing
-from stopmargin.models.flight.reconstruction.series import Unknown
-from stopmargin.models.flight.tables import FROM_TABLE
-from stopmargin.models.physics.aircraft import Aircraft
+from stopmargin.models.flight.reconstruction.series import Series, Unknown
 from stopmargin.models.physics.ground.point_mass import CONTROLLED_MPS
-from stopmargin.models.physics.ground.wheel_braking import Balance, wet_seconds
+from stopmargin.models.physics.ground.wheel_braking import wet_seconds
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Signal
-from stopmargin.models.serialisation import Bools
-from stopmargin.models.store.ingest.landings import StoredLanding
+from stopmargin.models.store.ingest import fleets, landings
+from stopmargin.models.store.ingest.runways import StoredEnd
+from stopmargin.models.store.queries import aliases, landing_samples
+from stopmargin.models.store.tables import landings as landings_table
 from stopmargin.models.units import FOOT, GRAVITY, KNOT, PSI
 from stopmargin.services.presentation.output import Document
-from stopmargin.services.web.dashboard.charts import canvas, risk_charts
+from stopmargin.services.web.dashboard.charts import landing_charts
+from stopmargin.services.web.dashboard.charts.landing_charts import LEAST_FOR_A_BAND, Band, Panel
 
-_BEFORE_S, _AFTER_S = 40.0, 50.0
+_BEFORE_S, _AFTER_S, _BAND_STEP_S = 40.0, 50.0, 0.5
+_BAND_LANDINGS = 24  # each must be read and cleaned while the reader waits
 _PANELS = {
     "Height, ft": (1 / FOOT, {"Radio height": Channel.RADIO_HEIGHT}),
     "Speed, kt": (1 / KNOT, {"Ground speed": Channel.GROUND_SPEED, "Airspeed": Channel.AIRSPEED}),
@@ -32,51 +35,58 @@ _PANELS = {
     "N1, %": (100, {"N1": Channel.N1}),
     "Brakes, psi": (1 / PSI, {"Pressure": Channel.BRAKE_PRESSURE}),
 }
+# Cleaning checks the units of speeds and heights against the position and the altitude.
+_FOR_THE_BAND = {
+    *(next(iter(channels.values())) for _, channels in _PANELS.values()),
+    *(Channel.AIRSPEED, Channel.LATITUDE, Channel.LONGITUDE, Channel.PRESSURE_ALTITUDE),
+}
 _DELAYS = {"Spoilers": "spoiler_delay_s", "Brakes": "brake_delay_s", "Reverse": "reverser_delay_s"}
 
 
-class Charts(NamedTuple):
-    """A landing's charts as data URLs; None for one that its recording cannot give."""
+@dataclass(frozen=True)
+class LandingView:
+    """What the page of one landing draws.
 
-    traces: str | None
-    friction: str | None
-
-
-@canvas.chart(11, 3.2)
-def _friction(figure: Figure, balance: Balance, measured: Bools) -> None:
-    """Draw each second's wheel braking coefficient, and the wet planning curve, against speed."""
-    axes, knots = figure.add_axes((0.08, 0.16, 0.68, 0.8)), balance.speed / KNOT
-    axes.plot(knots, balance.wet, color=canvas.INK, dashes=(4, 3), label="Wet planning curve")
-    used = np.maximum(balance.coefficients, 0)
-    if measured.any():
-        label = "Measured: at the limit"
-        axes.plot(knots[measured], used[measured], "o", color=canvas.ORANGE, label=label)
-    if (bound := balance.loaded & ~measured).any():
-        label = "Used: a lower bound"
-        axes.plot(knots[bound], used[bound], "^", color=canvas.BLUE, mfc="none", label=label)
-    axes.set(xlabel="Ground speed, kt", ylabel="Wheel braking coefficient", ylim=(0, None))
-    axes.invert_xaxis()
-    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-
-
-def traces_of(
-    stored: StoredLanding, aircraft: Aircraft, measured: Document
-) -> tuple[Charts, dict[str, float]]:
-    """Draw the recorded signals around a touchdown, and the friction of the roll-out.
-
-    Args:
-        stored: The landing, with its time series.
-        aircraft: Its fleet's aircraft type.
-        measured: Its measurements, by name.
-
-    Returns:
-        The charts, and the time of each marked point, in seconds from touchdown and in order.
+    Attributes:
+        traces: The chart of its signals as a data URL, or None if its recording gives none.
+        friction: Likewise, the chart of its friction.
+        moments: The time of each marked point, in seconds from touchdown and in order.
+        compared: The number of other landings behind the usual band; 0 if there is no band.
+        same_runway: Whether those are all on this landing's runway.
     """
+
+    traces: str | None = None
+    friction: str | None = None
+    moments: Mapping[str, float] = field(default_factory=dict)
+    compared: int = 0
+    same_runway: bool = False
+
+
+def landing_view(db: sa.Connection, measured: Document) -> LandingView:
+    """Draw the landing that `listings.landing` gave as `measured` on the same connection `db`."""
+    [fleet] = fleets.matching(db, measured["operator"], measured["fleet"])
+    stored = landings.by_id(db, aliases.stored_id(db, landings_table.c.id, measured["id"]))
+    if not stored.series.channels:
+        return LandingView()
     touchdown = stored.touchdown
-    if touchdown.cue == FROM_TABLE:
-        return Charts(None, None), {}
     recording = without_frozen(clean(stored.series), touchdown.time_s)
-    landing = Landing(recording, touchdown.time_s, touchdown.sd_s, aircraft, stored.runway)
+    landing = Landing(recording, touchdown.time_s, touchdown.sd_s, fleet.aircraft, stored.runway)
+    moments = _moments(landing, measured)
+    end = max(measured.get("roll_out_s") or _AFTER_S, *moments.values()) + 5
+    others, same_runway = _others(db, fleet.id, stored)
+    # Less the ground speed, the airspeed is the wind, by which the landing could be dated.
+    hidden = Channel.AIRSPEED if aliases.is_de_identified(db) else None
+    panels, friction = _panels(landing, others, end, hidden), None
+    with contextlib.suppress(Unknown):
+        balance = forces_of(landing).balance
+        limited = wet_seconds(balance, braking.limited_seconds(landing))
+        friction = landing_charts.friction(balance, limited)
+    traces = landing_charts.traces(panels, moments) if panels else None
+    compared = len(others) if any(panel.band for panel in panels) else 0
+    return LandingView(traces, friction, moments, compared, same_runway)
+
+
+def _moments(landing: Landing, measured: Document) -> dict[str, float]:
     moments = {"Touchdown": 0.0, **{name: measured.get(key) for name, key in _DELAYS.items()}}
     heights = {"50 ft": 50 * FOOT, "Flare": measured.get("flare_height_m")}
     for name, height in heights.items():
@@ -84,15 +94,42 @@ def traces_of(
             moments[name] = height and landing.time_at_height(height)
     with contextlib.suppress(Unknown):
         moments["80 kt"] = landing.time_at_speed(CONTROLLED_MPS) or None
-    known = dict(sorted(((n, t) for n, t in moments.items() if t is not None), key=lambda m: m[1]))
-    end = max(measured.get("roll_out_s") or _AFTER_S, *known.values()) + 5
-    panels: dict[str, dict[str, Signal]] = {}
+    return dict(sorted(((n, t) for n, t in moments.items() if t is not None), key=lambda m: m[1]))
+
+
+def _others(
+    db: sa.Connection, fleet_id: int, stored: landings.StoredLanding
+) -> tuple[list[Series], bool]:
+    """Return other landings of the fleet, and whether there were enough on the same runway."""
+    own_end = stored.runway.id if isinstance(stored.runway, StoredEnd) else None
+    for end in dict.fromkeys((own_end, None)):
+        found = landing_samples.with_series(db, fleet_id, end, _BAND_LANDINGS + 1)
+        ids = [one for one in found if one != stored.id][:_BAND_LANDINGS]
+        if len(ids) >= LEAST_FOR_A_BAND:
+            return [_series(landings.by_id(db, one)) for one in ids], end is not None
+    return [], False
+
+
+def _series(stored: landings.StoredLanding) -> Series:
+    channels = {c: s for c, s in stored.series.channels.items() if c in _FOR_THE_BAND}
+    return Series(clean(replace(stored.series, channels=channels)), stored.touchdown.time_s)
+
+
+def _panels(
+    landing: Landing, others: Sequence[Series], end_s: float, hidden: Channel | None
+) -> list[Panel]:
+    def scaled(signal: Signal, factor: float) -> Signal:
+        return Signal(signal.times, factor * signal.values)
+
+    panels, times = [], np.arange(-_BEFORE_S, end_s, _BAND_STEP_S)
     for label, (factor, channels) in _PANELS.items():
-        for name, channel in channels.items():
-            if len(signal := landing.signal(channel).between(-_BEFORE_S, end)):
-                panels.setdefault(label, {})[name] = Signal(signal.times, factor * signal.values)
-    friction = None
-    with contextlib.suppress(Unknown):
-        balance = forces_of(landing).balance
-        friction = _friction(balance, wet_seconds(balance, braking.limited_seconds(landing)))
-    return Charts(risk_charts.traces(panels, known) if panels else None, friction), known
+        signals = {
+            name: scaled(signal, factor)
+            for name, channel in channels.items()
+            if channel != hidden and len(signal := landing.signal(channel).between(times[0], end_s))
+        }
+        if signals:
+            first = channels[next(iter(signals))]
+            band = Band.of([scaled(other.signal(first), factor) for other in others], times)
+            panels.append(Panel(label, signals, band))
+    return panels

@@ -38,10 +38,14 @@ class Scale:
         low = max(math.floor(math.log10(min(marks))), high - _MOST_DECADES)
         return cls(min(low, high - _LEAST_DECADES), high)
 
+    def share(self, probability: float) -> float:
+        """Return the place of `probability` on the axis, from 0 to 1."""
+        place = (math.log10(max(probability, 1e-300)) - self.low) / (self.high - self.low)
+        return min(max(place, 0), 1)
+
     def at(self, probability: float) -> str:
         """Return the place of `probability` on the axis, as a percentage of an SVG's width."""
-        place = (math.log10(max(probability, 1e-300)) - self.low) / (self.high - self.low)
-        return f"{2 + 96 * min(max(place, 0), 1):.2f}%"
+        return f"{2 + 96 * self.share(probability):.2f}%"
 
     @property
     def decades(self) -> range:
@@ -64,6 +68,11 @@ class Flag(StrEnum):
     MODEL_IN_DOUBT = "Model in doubt"
     FEW_LANDINGS = "Few landings"
     IMPRECISE = "Imprecise"
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether it warns of a danger or of a wrong figure, and not just of a vague one."""
+        return self in (Flag.ABOVE_TARGET, Flag.SLIPPERY, Flag.FAILED_BACKTEST)
 
 
 @dataclass(frozen=True)

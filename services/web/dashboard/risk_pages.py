@@ -4,8 +4,9 @@ from fastapi import APIRouter, HTTPException, Response
 
 from stopmargin.models.risk.incidents import all_incidents
 from stopmargin.models.store.ingest import fleets
-from stopmargin.models.store.queries import result_listings, study_listings
+from stopmargin.models.store.queries import chart_data, result_listings, study_listings
 from stopmargin.services.web.common.access import Viewer
+from stopmargin.services.web.dashboard.charts.network_map import network_map
 from stopmargin.services.web.dashboard.params import Asking, result_of, scope_of, study_of
 from stopmargin.services.web.dashboard.ranking import ranking
 from stopmargin.services.web.dashboard.rendering import page
@@ -28,9 +29,11 @@ def network(caller: Viewer, asked: Asking) -> Response:
         wanted = result_listings.ResultFilter(None, scope.incident, scope.operator, *place)
         alerts = result_listings.alerts_page(db, wanted, None, _ALERTS).items
         run = result_listings.current_run(db, scope.operator, scope.incident)
+        positions = chart_data.airport_positions(db, scope.operator, scope.incident)
+    chart = network_map(ranked.runways, positions, ranked.scale)
     first = min(asked.page - 1, max(len(ranked.runways) - 1, 0) // _ROWS) * _ROWS
     shown = {"ranked": ranked, "alerts": alerts, "run": run, "first": first, "rows": _ROWS}
-    return page(caller.request, "network.html", scope=scope, asked=asked, **shown)
+    return page(caller.request, "network.html", scope=scope, asked=asked, chart=chart, **shown)
 
 
 @router.get("/runway")

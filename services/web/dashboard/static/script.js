@@ -23,7 +23,13 @@ async function post(url, body, type) {
 function fieldsOf(form) {
   return [...new FormData(form)]
     .filter(([, value]) => value !== "")
-    .map(([name, value]) => [name, form.elements[name].type === "checkbox" ? true : value]);
+    .map(([name, value]) => [name, valueOf(form.elements[name], value)]);
+}
+
+// A field with a factor is shown in people's unit, and the API takes it in its own.
+function valueOf(field, value) {
+  if (field.type === "checkbox") return true;
+  return field.dataset?.factor ? value / field.dataset.factor : value;
 }
 
 // Renews the page's live parts, and goes on while any of them is busy.
@@ -110,6 +116,31 @@ if (uploads) {
       const files = kind === "drop" ? [...event.dataTransfer.files] : [];
       if (files.length && !chooser.matches(":disabled")) upload(uploads, files);
     });
+  }
+}
+
+// The points of a picture are links. Together they take one Tab, and the arrows move among them.
+for (const group of document.querySelectorAll("[data-points]")) {
+  const points = [...group.querySelectorAll("a")];
+  if (!points.length) continue;
+  if (group.dataset.points === "reversed") points.reverse();
+  const readout = group.closest("figure").querySelector(".readout");
+  const hint = readout.textContent;
+  const makeCurrent = (current) => points.forEach((point) => (point.tabIndex = point === current ? 0 : -1));
+  makeCurrent(points[0]);
+  group.closest("figure").addEventListener("keydown", (event) => {
+    const at = points.indexOf(event.target);
+    const moves = { ArrowRight: at + 1, ArrowDown: at + 1, ArrowLeft: at - 1, ArrowUp: at - 1, Home: 0, End: points.length - 1 };
+    if (at < 0 || !(event.key in moves) || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    const next = points[moves[event.key]] ?? points[at];
+    makeCurrent(next);
+    next.focus();
+  });
+  for (const point of points) {
+    const words = point.querySelector("title").textContent;
+    for (const kind of ["focus", "pointerenter"]) point.addEventListener(kind, () => (readout.textContent = words));
+    for (const kind of ["blur", "pointerleave"]) point.addEventListener(kind, () => (readout.textContent = hint));
   }
 }
 
