@@ -62,15 +62,16 @@ _FILE = (
     files.c.id,
     files.c.name.label("file"),
     *_OWNER,
-    files.c.sha256,
-    files.c.size.label("size_bytes"),
+    sa.case((~files.c.purged, files.c.sha256)).label("sha256"),
+    sa.case((~files.c.purged, files.c.size)).label("size_bytes"),
     files.c.state,
     sa.select(sa.func.count()).where(landings.c.file_id == files.c.id).label("landings"),
     sa.case(
         (files.c.state == "pending", _postponed.limit(1).scalar_subquery()), else_=files.c.problem
     ).label("problem"),
     files.c.remarks,
-    files.c.received_at,
+    sa.case((~files.c.purged, files.c.received_at)).label("received_at"),
+    files.c.purged,
 )
 FILE_KEYS = [column.name for column in _FILE]
 
@@ -198,9 +199,17 @@ def _landing(row: Mapping[Any, Any]) -> Document:
     return document | measurements | last
 
 
-def all_landings(db: sa.Connection, operator: str | None, fleet: str | None) -> Iterator[Document]:
-    """Yield the landings of this `operator` and `fleet`. One in several files comes once."""
+def all_landings(
+    db: sa.Connection, operator: str | None, fleet: str | None, with_ids: bool = False
+) -> Iterator[Document]:
+    """Yield the landings of this `operator` and `fleet`, with the key `id` if `with_ids` is true.
+
+    One that is in several files comes once. They are sorted by their files' names, which can tell
+    dates, so this order is not for a de-identified reader.
+    """
     query = _landings().where(*selection(operator, fleet), landings.c.counted)
+    if with_ids:
+        query = query.add_columns(shown_id(db, landings.c.id).label("id"))
     query = query.order_by(*_OWNER, files.c.name, files.c.id, landings.c.touchdown_s)
     return map(_landing, db.execute(query.execution_options(yield_per=1000)).mappings())
 

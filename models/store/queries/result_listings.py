@@ -1,7 +1,11 @@
-"""Lists results, their history, runs and alerts, without importing numba or SciPy."""
+"""Lists results, their history, runs and alerts, without importing numba or SciPy.
 
+A de-identified reader gets the past by whole months, as `run_months` describes.
+"""
+
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,12 +13,18 @@ import sqlalchemy as sa
 from stopmargin.models.risk.results.result import Figures, PublishedResult
 from stopmargin.models.store.database import Lock, among, leased
 from stopmargin.models.store.paging import Document, Page, Query, given, newest_first
+from stopmargin.models.store.queries.aliases import is_de_identified, shown_id, stored_id
+from stopmargin.models.store.queries.coarsening import coarse_count, coarse_time
+from stopmargin.models.store.queries.run_months import RunMonths, latest_first
 from stopmargin.models.store.tables import alerts, current_runs, results, runs, runway_ends
 
 FIGURES = tuple(one.name for one in fields(Figures))  # the keys of a result's summary
 _COUNTS = ("groups", "finished", "reused", "failed")
 _USUAL = ("overrun", "veer_off", "low_energy", "hard_landing", "tail_strike")
 _r = results.c
+# What a result of an earlier month keeps for a de-identified reader. The rest holds exact counts.
+_KEPT = (*FIGURES, "margin_unit", "margin", "output", "aircraft", "landing_distance_available_m")
+_DAY = re.compile(r"\bon (\d{4}-\d\d)-\d\d\b")  # as the message of a stored alert has it
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,9 @@ def results_page(
 ) -> ResultPage:
     """Return one page of results. Paging stays in its run when a newer one completes.
 
+    A de-identified reader gets the last run of the month of `run_id`. Unless that is the current
+    one, its results hold only their main figures.
+
     Args:
         db: The connection.
         wanted: Which results.
@@ -105,12 +118,15 @@ def results_page(
     if run_id is not None:
         sets = sa.select(_r.operator, _r.incident, _r.run_id).filter_by(run_id=run_id).distinct()
     parts = sorted(((*row, 0) for row in db.execute(sets)), key=_order)
+    months = RunMonths(db) if is_de_identified(db) and (run_id or cursor) else None
+    if months:
+        parts = [(*part[:2], months.last(*part[:3]), 0) for part in parts]
     if cursor is not None:
-        at = db.execute(
-            sa.select(_r.operator, _r.incident, _r.run_id, _r.id).filter_by(id=cursor)
-        ).first()
+        place = sa.select(_r.operator, _r.incident, _r.run_id, _r.id)
+        at = db.execute(place.filter_by(id=stored_id(db, _r.id, cursor))).first()
         parts = [tuple(at), *(part for part in parts if _order(part) > _order(at))] if at else []
-    query = sa.select(_r.id, _r.document, runs.c.options, runs.c.version, runs.c.window_days)
+    key = shown_id(db, _r.id).label("id")
+    query = sa.select(key, _r.document, runs.c.options, runs.c.version, runs.c.window_days)
     query = query.join_from(results, runs).where(*wanted.conditions(db)).order_by(_r.id)
     found: list[Document] = []
     for operator, incident, run, after in parts:
@@ -118,13 +134,23 @@ def results_page(
             part = query.where(
                 _r.operator == operator, _r.incident == incident, _r.run_id == run, _r.id > after
             )
-            found += [
-                {"id": row.id, **row.document, "seed": row.options["seed"]}
-                | {"window_days": row.window_days, "version": row.version}
-                for row in db.execute(part.limit(limit and limit + 1 - len(found)))
-            ]
-    page = _without_ids(Page.of(found, limit))
-    return ResultPage([PublishedResult.from_json(item) for item in page.items], page.next)
+            in_full = not months or months.is_current(
+                operator, incident, months.last(operator, incident, run)
+            )
+            for row in db.execute(part.limit(limit and limit + 1 - len(found))):
+                of_run = {"window_days": row.window_days, "version": row.version}
+                one = PublishedResult.from_json(
+                    row.document | of_run | {"seed": row.options["seed"]}
+                )
+                found.append({"id": row.id, "result": one if in_full else _main_figures(one)})
+    page = Page.of(found, limit)
+    return ResultPage([item["result"] for item in page.items], page.next)
+
+
+def _main_figures(result: PublishedResult) -> PublishedResult:
+    kept = (*_KEPT, "target", "seed", "window_days", "version")
+    bare = PublishedResult(**{name: getattr(result, name) for name in kept})
+    return replace(bare, landings=coarse_count(result.landings))
 
 
 def all_results(
@@ -146,12 +172,31 @@ def _with_summary(page: Page) -> Page:
     return page
 
 
+def _by_month(months: RunMonths, page: Page, time_key: str) -> Page:
+    """Coarsen the time, the run and, unless they are current, the landings of each summary."""
+    for item in page.items:
+        source = item["operator"], item["incident"], item["run"]
+        item |= {time_key: coarse_time(item[time_key]), "run": months.last(*source)}
+        if not months.is_current(*source):
+            item["landings"] = coarse_count(item["landings"])
+    return page
+
+
 def history_page(db: sa.Connection, wanted: ResultFilter, cursor: int | None, limit: int) -> Page:
     """Return up to `limit` summaries of `wanted` results after `cursor`, the latest run first."""
     of_run = (runs.c.started_at.label("at"), runs.c.window_days, runs.c.version)
-    query = sa.select(_r.id, _r.run_id.label("run"), *of_run, _r.summary).join_from(results, runs)
-    query = query.where(*wanted.conditions(db))
-    return _without_ids(_with_summary(newest_first(db, query, _r.id, cursor, limit)))
+    query = sa.select(shown_id(db, _r.id).label("id"), _r.run_id.label("run"), *of_run, _r.summary)
+    query = query.join_from(results, runs).where(*wanted.conditions(db))
+    if months := RunMonths(db) if is_de_identified(db) else None:
+        last = [
+            one
+            for one in months.last_ones()
+            if wanted.operator in (None, one[0]) and wanted.incident in (None, one[1])
+        ]
+        query = query.where(sa.tuple_(_r.operator, _r.incident, _r.run_id).in_(last))
+    cursor = cursor and stored_id(db, _r.id, cursor)
+    page = _without_ids(_with_summary(newest_first(db, query, _r.id, cursor, limit)))
+    return _by_month(months, page, "at") if months else page
 
 
 def runs_of_same_method(db: sa.Connection, run_id: int) -> set[int]:
@@ -162,7 +207,7 @@ def runs_of_same_method(db: sa.Connection, run_id: int) -> set[int]:
 
 def _alerts() -> Query:
     a = alerts.c
-    columns = (a.id, a.raised_at, a.kind, a.message, a.reference, a.delivery)
+    columns = (a.raised_at, a.kind, a.message, a.reference, a.delivery)
     return sa.select(*columns, _r.run_id.label("run"), _r.summary).join_from(alerts, results)
 
 
@@ -171,12 +216,18 @@ def alerts_page(
 ) -> Page:
     """Return up to `limit` alerts on `wanted` results after `cursor`, the latest first."""
     query = _alerts().where(*wanted.conditions(db))
-    return _with_summary(newest_first(db, query, alerts.c.id, cursor, limit))
+    made = _r.run_id, alerts.c.raised_at
+    page = _with_summary(latest_first(db, query, alerts.c.id, made, cursor, limit))
+    if not (page.items and is_de_identified(db)):
+        return page
+    for item in page.items:
+        item["message"] = _DAY.sub(r"in \1", item["message"])
+    return _by_month(RunMonths(db), page, "raised_at")
 
 
 def alert(db: sa.Connection, alert_id: int) -> Document:
     """Return the alert with this id, with the main figures of its result."""
-    query = _alerts().where(alerts.c.id == alert_id)
+    query = _alerts().add_columns(alerts.c.id).where(alerts.c.id == alert_id)
     return _with_summary(newest_first(db, query, alerts.c.id, None, 1)).items[0]
 
 
@@ -211,6 +262,8 @@ def runs_page(
     if operator is not None:
         query = query.where(r.operator.is_(None) | (r.operator == operator))
     page = newest_first(db, query, r.id, cursor, limit)
+    if is_de_identified(db):
+        page = Page(list(map(RunMonths(db).coarsened, page.items)), page.next)
     held = leased(db, Lock.RUN) if any(run["state"] == "running" for run in page.items) else set()
     for run in page.items:
         own = [counts for name, counts in run.pop("progress").items() if operator in (None, name)]

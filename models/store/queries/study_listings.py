@@ -1,4 +1,7 @@
-"""Lists studies and their answers as JSON objects, without importing numba or SciPy."""
+"""Lists studies and their answers as JSON objects, without importing numba or SciPy.
+
+The ids of studies and landings are those that `aliases` gives to the reader of the connection.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +10,10 @@ import sqlalchemy as sa
 
 from stopmargin.models.risk.notes import MITIGATION_CAVEATS, NoteKind
 from stopmargin.models.store.database import among
-from stopmargin.models.store.paging import Document, Page, given, newest_first
+from stopmargin.models.store.paging import Document, Page, given
+from stopmargin.models.store.queries import aliases
+from stopmargin.models.store.queries.coarsening import coarse_count, coarse_figure, coarse_time
+from stopmargin.models.store.queries.run_months import RunMonths, latest_first
 from stopmargin.models.store.tables import current_runs, files, jobs, landings, studies
 
 _PLACE = ("fleet", "airport", "runway")
@@ -31,18 +37,25 @@ def page(
         study_id: List only this study.
     """
     s, j = studies.c, jobs.c
+    study_id = study_id and aliases.stored_id(db, s.id, study_id)
 
     def count(*states: str) -> sa.ScalarSelect[int]:
         own = sa.select(sa.func.count()).where(j.study_id == s.id, j.state.in_(states))
         return own.scalar_subquery()
 
     query = sa.select(
-        s.id, s.run_id.label("run"), s.operator, s.question, s.requested_at,
+        s.run_id.label("run"), s.operator, s.question, s.requested_at,
         count("pending", "done", "failed").label("parts"),
         count("done", "failed").label("finished"), count("failed").label("failed"),
     ).where(*given((s.operator, operator), (s.id, study_id)))  # fmt: skip
-    found = newest_first(db, query, s.id, cursor, limit)
+    found = latest_first(db, query, s.id, (s.run_id, s.requested_at), cursor, limit)
+    months = RunMonths(db) if found.items and aliases.is_de_identified(db) else None
     for study in found.items:
+        if months:
+            study["run"] = months.last(
+                study["operator"], study["question"]["incident"], study["run"]
+            )
+            study["requested_at"] = coarse_time(study["requested_at"])
         study["state"] = "complete" if study["finished"] == study["parts"] else "running"
     return found
 
@@ -60,9 +73,26 @@ def study(db: sa.Connection, study_id: int, operator: str | None = None) -> Docu
     if not (found := page(db, operator, None, 1, study_id).items):
         return None
     j, [one] = jobs.c, found
+    study_id = aliases.stored_id(db, studies.c.id, study_id)
     rows = sa.select(j.unit, j.outcome, j.problem).filter_by(study_id=study_id).order_by(j.id)
     items = [_answer(*row) for row in (db.execute(rows) if one["state"] == "complete" else ())]
+    if aliases.is_de_identified(db):
+        _de_identify(db, study_id, items)
     return one | {"items": _ranked(items) if one["question"]["kind"] == "advise" else items}
+
+
+def _de_identify(db: sa.Connection, study_id: int, answers: list[Document]) -> None:
+    """Coarsen the landings that `answers` list and, unless their run is current, their counts."""
+    of_run = sa.select(studies.c.id).join(current_runs, current_runs.c.run_id == studies.c.run_id)
+    is_current = db.scalar(of_run.where(studies.c.id == study_id).limit(1)) is not None
+    listed = (one["landing"] for answer in answers for one in answer.get("ranked", ()))
+    shown = aliases.shown_ids(db, landings.c.id, listed)
+    for answer in answers:
+        if not is_current:
+            answer["landings"] = coarse_count(answer["landings"])
+        for one in answer.get("ranked", ()):
+            one |= {name: coarse_figure(name, value) for name, value in one.items()}
+            one["landing"] = shown[one["landing"]]
 
 
 def _answer(unit: Document, outcome: Document | None, problem: str | None) -> Document:
@@ -84,7 +114,7 @@ def latest(db: sa.Connection, kind: str, about: Mapping[str, Any]) -> Document |
     s, c = studies.c, current_runs.c
     run = sa.select(c.run_id).filter_by(operator=about["operator"], incident=about["incident"])
     asked = {key: s.question[key].as_string() for key in ("kind", "incident", *_PLACE)}
-    query = sa.select(s.id).where(
+    query = sa.select(aliases.shown_id(db, s.id)).where(
         s.run_id == run.scalar_subquery(), s.operator == about["operator"]
     )
     query = query.where(asked["kind"] == kind, asked["incident"] == about["incident"])

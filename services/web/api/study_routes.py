@@ -7,8 +7,9 @@ from fastapi import APIRouter, Body, HTTPException, Query, Response
 
 from stopmargin.models.risk.questions import Question
 from stopmargin.models.store.paging import Document
-from stopmargin.models.store.queries import study_listings
+from stopmargin.models.store.queries import aliases, study_listings
 from stopmargin.models.store.runs import studies
+from stopmargin.models.store.tables import studies as studies_table
 from stopmargin.services.presentation import study_tables
 from stopmargin.services.web.api import schemas
 from stopmargin.services.web.api.responses import CSV_TOO, as_csv, as_json, listing, listing_of
@@ -37,8 +38,9 @@ def ask(caller: Analyst, question: Annotated[Question, Body()]) -> Response:
     """Put a question to the latest results. If it has been put before, that study is returned."""
     question = question.model_copy(update={"operator": caller.operator(question.operator)})
     with caller.connect() as db:
-        study_id = studies.request(db, question)
+        stored = studies.request(db, question)
         db.commit()
+        study_id = aliases.shown_ids(db, studies_table.c.id, [stored])[stored]
         return as_json(_study(db, caller, study_id), 202, Location=f"{ROOT}/studies/{study_id}")
 
 

@@ -86,7 +86,11 @@ class Results(History):
     status: (
         Literal["ok", "imprecise", "upper_bound", "unavailable", "failed", "incomplete"] | None
     ) = None
-    run: Id | None = Field(None, description="An earlier run, instead of the current results.")
+    run: Id | None = Field(
+        None,
+        description="An earlier run, instead of the current results. Viewers and analysts get the "
+        "last run of its month.",
+    )
 
 
 class Identifiable(Strict):
@@ -122,7 +126,7 @@ class Files(Paged, Identifiable):
     """The parameters of the listing of files."""
 
     fleet: Name | None = None
-    state: Literal["pending", "read", "set_aside", "replaced"] | None = None
+    state: Literal["pending", "read", "set_aside", "replaced", "purged"] | None = None
 
 
 class Upload(Strict):

@@ -1,6 +1,7 @@
 """De-identifies flight data. Text stays only under a listed key, so a new key is hidden."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ from stopmargin.models.store.queries.coarsening import coarse_figure
 
 _HARMLESS = {
     "operator", "fleet", "airport", "runway", "month", "departure_airport", "departure_runway",
-    "touchdown_cue", "event", "severity", "measurement", "state",
+    "touchdown_cue", "event", "severity", "measurement", "state", "event_id", "review",
 }  # fmt: skip
 _MESSAGES = {"reasons", "warnings", "problem", "remarks"}
 _LINKS = {"size_bytes", "touchdown_s", "line"}  # these would find the flight in a folder of files
@@ -70,6 +71,12 @@ def _event_value(event: Document) -> Any:
     return threshold if coarse is None or (coarse > threshold) != (exact > threshold) else coarse
 
 
-def shown(page: Page, identified: bool) -> Page:
-    """Return a `page` of landings, events or files, de-identified unless `identified` is true."""
-    return page if identified else Page([_de_identified(item) for item in page.items], page.next)
+def shown(page: Page, identified: bool, kept: Collection[str] = ()) -> Page:
+    """Return a `page` of landings, events or files, de-identified unless `identified` is true.
+
+    The keys in `kept` keep their values in either case.
+    """
+    if identified:
+        return page
+    items = [_de_identified(one) | {k: one[k] for k in kept if k in one} for one in page.items]
+    return Page(items, page.next)

@@ -61,6 +61,7 @@ def _environment(prefix: str) -> jinja2.Environment:
     environment.filters |= {
         "count": "{:,.0f}".format,
         "moment": _moment,
+        "day": lambda time: _moment(time)[:10],
         "upper_first": lambda text: text[:1].upper() + text[1:],
     }
     return environment
