@@ -19,7 +19,7 @@ from stopmargin.models.store.queries.run_months import RunMonths, latest_first
 from stopmargin.models.store.tables import alerts, current_runs, results, runs, runway_ends
 
 FIGURES = tuple(one.name for one in fields(Figures))  # the keys of a result's summary
-_COUNTS = ("groups", "finished", "reused", "failed")
+_COUNTS = ("groups", "finished", "reused", "failed", "audited", "disagreeing")
 _USUAL = ("overrun", "veer_off", "low_energy", "hard_landing", "tail_strike")
 _r = results.c
 # What a result of an earlier month keeps for a de-identified reader. The rest holds exact counts.
@@ -257,7 +257,7 @@ def runs_page(
     query = sa.select(
         r.id, r.state, r.trigger, r.operator, r.incidents, r.options["seed"].label("seed"),
         r.window_days, r.version, r.requested_at, r.started_at, r.finished_at, r.problem,
-        r.progress,
+        r.options["method"].label("method"), r.progress,
     ).where(*given((r.id, run_id)))  # fmt: skip
     if operator is not None:
         query = query.where(r.operator.is_(None) | (r.operator == operator))
@@ -267,7 +267,8 @@ def runs_page(
     held = leased(db, Lock.RUN) if any(run["state"] == "running" for run in page.items) else set()
     for run in page.items:
         own = [counts for name, counts in run.pop("progress").items() if operator in (None, name)]
-        run |= {name: sum(counts[name] for counts in own) for name in _COUNTS}
+        run |= {name: sum(counts.get(name, 0) for counts in own) for name in _COUNTS}
+        run["method"] = run["method"] or "auto"  # version 0.1.0 had no other
         run["interrupted"] = run["state"] == "running" and run["id"] not in held
     return page
 

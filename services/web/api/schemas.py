@@ -189,6 +189,9 @@ class Run(_Open):
     finished: int
     reused: int
     failed: int
+    audited: int  # estimated a second time, by subset simulation
+    disagreeing: int  # with a note that the two methods disagree
+    method: Literal["auto", "subset"]
     requested_at: str
     finished_at: str | None
     problem: str | None
