@@ -15,11 +15,16 @@ from stopmargin.models.risk.notes import NoteKind
 from stopmargin.models.risk.results.result import Result
 from stopmargin.services.presentation.labels import quantity
 from stopmargin.services.presentation.output import Column, Document, write_table, write_text
+from stopmargin.services.presentation.tables import title_of
 
 # By judgement: a smaller shift is within the noise of the few simulated incidents, and one that
 # the sentence names is at least this part of the largest.
 _LEAST_SHIFT, _NAMED_SHARE = 0.3, 0.35
 _MOST_NAMED, _MOST_LISTED = 3, 8
+_NEARLY_ALL = 0.8  # a circumstance of this share of the incidents is named, whatever its rank
+_TAILWIND_MPS = 1.0  # less is a calm, by judgement
+_LONGEST_UNIT = 6  # in letters; a longer one stands beside the label, and not beside each figure
+_INCIDENTS = {"low_energy": "low-energy approach"}  # where the title is no noun for one of them
 
 
 class Control(StrEnum):
@@ -71,7 +76,7 @@ _INPUTS = {
     ),
     "alarm_deceleration_mps2": _Words(_AIRLINE, "a crew that sees the danger late"),
     "reaction_time_s": _Words(_AIRLINE, "a slow reaction"),
-    "rule_compliance": _either(_AIRLINE, "a crew that lands against the rules"),
+    "rule_compliance": _Words(_AIRLINE, low="a crew that is slow to go around or divert"),
     "touchdown_lateral_m": _either(_AIRLINE, "a touchdown off the centre line"),
     "touchdown_track_deg": _either(_AIRLINE, "drift at touchdown"),
     "touchdown_bank_deg": _either(_AIRLINE, "bank at touchdown"),
@@ -82,7 +87,7 @@ _INPUTS = {
     "flare_sink_mps": _Words(_AIRLINE, "a high sink rate before the flare"),
     "touchdown_sink_mps": _Words(_AIRLINE, "a firm touchdown"),
     "pitch_rise_deg": _Words(_AIRLINE, "a nose that rises after touchdown"),
-    "headwind_mps": _Words(_OUTSIDE, "a strong headwind", "little headwind"),
+    "headwind_mps": _Words(_OUTSIDE, "a strong headwind", "a lack of headwind"),
     "crosswind_mps": _either(_OUTSIDE, "a strong crosswind"),
     "gust_mps": _Words(_OUTSIDE, "gusts"),
     "side_gust": _either(_OUTSIDE, "a gust from the side"),
@@ -116,11 +121,11 @@ _HELPS = {
 # The runway's conditions from the best to the worst, each named with all that are worse.
 _SURFACES = {
     "dry": "",
-    "wet": "a wet or contaminated runway",
-    "code 4": "a contaminated runway",
-    "code 3": "a runway of condition code 3 or worse",
-    "code 2": "a runway of condition code 2 or worse",
-    "code 1": "an icy runway",
+    "wet": "a wet or contaminated surface",
+    "code 4": "a contaminated surface",
+    "code 3": "a surface of condition code 3 or worse",
+    "code 2": "a surface of condition code 2 or worse",
+    "code 1": "an icy surface",
 }
 _FAILURES = {
     "reverse unused": (_AIRLINE, "reverse thrust left unused"),
@@ -154,13 +159,19 @@ class Cause:
     @property
     def readings(self) -> tuple[str, str]:
         """The figures of an ordinary landing and of an incident, as people read them."""
-        shown = _share if self.input is None else quantity(self.input).with_unit
-        return shown(self.ordinary), shown(self.incident)
+        if self.input is None:
+            return _share(self.ordinary), _share(self.incident)
+        shown = quantity(self.input)
+        written = shown.with_unit if len(shown.unit) <= _LONGEST_UNIT else shown.reading
+        return written(self.ordinary), written(self.incident)
 
     @property
     def measure(self) -> str:
         """What the `readings` are of."""
-        return "How often" if self.input is None else quantity(self.input).label
+        if self.input is None:
+            return "Share of landings"
+        shown = quantity(self.input)
+        return shown.label if len(shown.unit) <= _LONGEST_UNIT else shown.heading
 
 
 def _share(share: float) -> str:
@@ -173,7 +184,7 @@ def _of_inputs(r: Result) -> Iterator[Cause]:
         words = _INPUTS.get(row.input, _Words(_UNKNOWN, f"high {unnamed}", f"low {unnamed}"))
         direction = "high" if row.accident > row.ordinary else "low"
         name = getattr(words, direction)
-        if row.input == "headwind_mps" and row.accident < min(row.ordinary, 0):
+        if row.input == "headwind_mps" and row.accident < min(row.ordinary, -_TAILWIND_MPS):
             name = "a tailwind"
         helps = _HELPS.get(r.incident, {}).get(row.input) == direction
         if name and not helps and row.accident != row.ordinary:
@@ -226,13 +237,17 @@ def summary_of(r: Result, causes: Sequence[Cause]) -> str:
         return "The incident is too rare here for any cause to be typical."
     if not causes:
         return "No single cause stands out here."
+    least = _NAMED_SHARE * causes[0].shift
     *first, last = (
-        one.cause for one in causes[:_MOST_NAMED] if one.shift >= _NAMED_SHARE * causes[0].shift
+        one.cause
+        for rank, one in enumerate(causes)
+        if (rank < _MOST_NAMED and one.shift >= least)
+        or (one.input is None and one.incident >= _NEARLY_ALL)
     )
-    named = f"{', '.join(first)} and {last} come together" if first else f"there is {last}"
+    named = f"{', '.join(first)} and {last}, together" if first else last
     slippery = any(note.kind == NoteKind.SLIPPERY_WHEN_WET for note in r.notes)
-    where = "On this runway, which is slippery when wet," if slippery else "On this runway"
-    return f"{where} it happens mostly when {named}."
+    what = _INCIDENTS.get(r.incident) or title_of(r.incident).lower()
+    return f"The typical {what} on this {'slippery ' * slippery}runway comes from {named}."
 
 
 def grouped(causes: Sequence[Cause]) -> dict[str, list[tuple[int, Cause]]]:

@@ -12,7 +12,7 @@ from stopmargin.models.flight.measurements import braking
 from stopmargin.models.flight.measurements.balance import forces_of
 from stopmargin.models.flight.measurements.landing import Landing
 from stopmargin.models.flight.reconstruction.series import Series, Unknown
-from stopmargin.models.physics.ground.point_mass import CONTROLLED_MPS
+from stopmargin.models.physics.ground.point_mass import CONTROLLED_MPS, TAXI_MPS
 from stopmargin.models.physics.ground.wheel_braking import wet_seconds
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Signal
@@ -25,19 +25,21 @@ from stopmargin.services.presentation.output import Document
 from stopmargin.services.web.dashboard.charts import landing_charts
 from stopmargin.services.web.dashboard.charts.landing_charts import LEAST_FOR_A_BAND, Band, Panel
 
-_BEFORE_S, _AFTER_S, _BAND_STEP_S = 40.0, 50.0, 0.5
+_Traces = Mapping[Channel, Signal]
+_BEFORE_S, _AFTER_S, _PAST_TAXI_S, _BAND_STEP_S = 40.0, 50.0, 5.0, 0.5
 _BAND_LANDINGS = 24  # each must be read and cleaned while the reader waits
 _PANELS = {
     "Height, ft": (1 / FOOT, {"Radio height": Channel.RADIO_HEIGHT}),
     "Speed, kt": (1 / KNOT, {"Ground speed": Channel.GROUND_SPEED, "Airspeed": Channel.AIRSPEED}),
     "Attitude, deg": (1, {"Pitch": Channel.PITCH, "Bank": Channel.ROLL}),
-    "Load, g": (1 / GRAVITY, {"Normal": Channel.NORMAL_ACCELERATION}),
-    "N1, %": (100, {"N1": Channel.N1}),
-    "Brakes, psi": (1 / PSI, {"Pressure": Channel.BRAKE_PRESSURE}),
+    "Load, g": (1 / GRAVITY, {"Normal load": Channel.NORMAL_ACCELERATION}),
+    "N1, %": (100, {"Fan speed": Channel.N1}),
+    "Brakes, psi": (1 / PSI, {"Brake pressure": Channel.BRAKE_PRESSURE}),
 }
+_WITH_A_BAND = [next(iter(channels.values())) for _, channels in _PANELS.values()]
 # Cleaning checks the units of speeds and heights against the position and the altitude.
 _FOR_THE_BAND = {
-    *(next(iter(channels.values())) for _, channels in _PANELS.values()),
+    *_WITH_A_BAND,
     *(Channel.AIRSPEED, Channel.LATITUDE, Channel.LONGITUDE, Channel.PRESSURE_ALTITUDE),
 }
 _DELAYS = {"Spoilers": "spoiler_delay_s", "Brakes": "brake_delay_s", "Reverse": "reverser_delay_s"}
@@ -72,7 +74,7 @@ def landing_view(db: sa.Connection, measured: Document) -> LandingView:
     recording = without_frozen(clean(stored.series), touchdown.time_s)
     landing = Landing(recording, touchdown.time_s, touchdown.sd_s, fleet.aircraft, stored.runway)
     moments = _moments(landing, measured)
-    end = max(measured.get("roll_out_s") or _AFTER_S, *moments.values()) + 5
+    end = max(measured.get("roll_out_s") or _AFTER_S, *moments.values()) + _PAST_TAXI_S
     others, same_runway = _others(db, fleet.id, stored)
     # Less the ground speed, the airspeed is the wind, by which the landing could be dated.
     hidden = Channel.AIRSPEED if aliases.is_de_identified(db) else None
@@ -99,24 +101,28 @@ def _moments(landing: Landing, measured: Document) -> dict[str, float]:
 
 def _others(
     db: sa.Connection, fleet_id: int, stored: landings.StoredLanding
-) -> tuple[list[Series], bool]:
+) -> tuple[list[_Traces], bool]:
     """Return other landings of the fleet, and whether there were enough on the same runway."""
     own_end = stored.runway.id if isinstance(stored.runway, StoredEnd) else None
     for end in dict.fromkeys((own_end, None)):
         found = landing_samples.with_series(db, fleet_id, end, _BAND_LANDINGS + 1)
         ids = [one for one in found if one != stored.id][:_BAND_LANDINGS]
         if len(ids) >= LEAST_FOR_A_BAND:
-            return [_series(landings.by_id(db, one)) for one in ids], end is not None
+            return [_usual_traces(landings.by_id(db, one)) for one in ids], end is not None
     return [], False
 
 
-def _series(stored: landings.StoredLanding) -> Series:
+def _usual_traces(stored: landings.StoredLanding) -> _Traces:
+    """Return another landing's signals until just after it slows to taxi speed."""
     channels = {c: s for c, s in stored.series.channels.items() if c in _FOR_THE_BAND}
-    return Series(clean(replace(stored.series, channels=channels)), stored.touchdown.time_s)
+    series = Series(clean(replace(stored.series, channels=channels)), stored.touchdown.time_s)
+    speed = series.signal(Channel.GROUND_SPEED).between(0, np.inf)
+    end = speed.times[speed.values < TAXI_MPS].min(initial=np.inf) + _PAST_TAXI_S
+    return {channel: series.signal(channel).between(-np.inf, end) for channel in _WITH_A_BAND}
 
 
 def _panels(
-    landing: Landing, others: Sequence[Series], end_s: float, hidden: Channel | None
+    landing: Landing, others: Sequence[_Traces], end_s: float, hidden: Channel | None
 ) -> list[Panel]:
     def scaled(signal: Signal, factor: float) -> Signal:
         return Signal(signal.times, factor * signal.values)
@@ -130,6 +136,6 @@ def _panels(
         }
         if signals:
             first = channels[next(iter(signals))]
-            band = Band.of([scaled(other.signal(first), factor) for other in others], times)
+            band = Band.of([scaled(one[first], factor) for one in others if first in one], times)
             panels.append(Panel(label, signals, band))
     return panels

@@ -64,15 +64,13 @@ def traces(figure: Figure, panels: Sequence[Panel], moments: Mapping[str, float]
         for (name, s), colour, style in looks:
             axes.plot(s.times, s.values, style, color=colour, linewidth=1.3, label=name)
         if band := panel.band:
-            axes.fill_between(
-                band.times, band.low, band.high, color=BLUE, alpha=0.2, lw=0, label="Usual band"
-            )
+            name = "Usual band" if axes is every[0] else ""
+            axes.fill_between(band.times, band.low, band.high, fc=BLUE, alpha=0.2, label=name)
         for time in moments.values():
             axes.axvline(time, color=GREY, linewidth=0.8, dashes=(2, 2))
         axes.set_ylabel(panel.label)
-        axes.yaxis.set_label_coords(-0.055, 0.5)
-        if len(panel.signals) > 1 or (band and axes is every[0]):
-            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+        axes.yaxis.set_label_coords(-0.065, 0.5)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     for k, (name, time) in enumerate(sorted(moments.items(), key=lambda moment: moment[1])):
         above = 6 + 13 * (len(moments) - 1 - k)
         every[0].annotate(
