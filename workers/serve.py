@@ -13,12 +13,14 @@ import billiard
 import sqlalchemy as sa
 from celery import signals
 from celery.exceptions import SecurityWarning
+from celery.worker import state
 
+from stopmargin.models.errors import ServerError
 from stopmargin.models.risk.code_digest import code_digest
 from stopmargin.models.store import jobs
 from stopmargin.models.store.database import engine_for, recover
 from stopmargin.workers.app import QUEUES, TASK, create_app
-from stopmargin.workers.consumer import Consumer, heartbeat_step
+from stopmargin.workers.consumer import Consumer, Heartbeat
 
 _log = logging.getLogger(__name__)
 
@@ -67,7 +69,10 @@ def serve(
         broker_url: The URL of Redis or Valkey.
         processes: The number of processes in the pool.
         simulates: Whether to load the simulation kernels at the start.
-        heartbeat: A file to touch regularly while the broker is connected, for health checks.
+        heartbeat: A file to touch regularly, for health checks.
+
+    Raises:
+        ServerError: The worker has stopped without being asked to.
     """
     for library in ("OMP", "OPENBLAS", "MKL"):  # read on import; threads would only compete
         os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -96,10 +101,11 @@ def serve(
 
     signals.setup_logging.connect(_keep_our_log)
     app.task(perform, name=TASK)
-    if heartbeat:
-        app.steps["consumer"].add(heartbeat_step(heartbeat))
+    Consumer.heartbeat_file = heartbeat
+    app.steps["consumer"].add(Heartbeat)
+    billiard.set_start_method("fork", force=True)  # on macOS, a child would start without the task
     _log.info("the worker is ready, with %d processes", processes)
-    app.Worker(
+    worker = app.Worker(
         concurrency=processes,
         consumer_cls=Consumer,
         queues=QUEUES,
@@ -108,4 +114,7 @@ def serve(
         without_mingle=True,
         without_gossip=True,
         without_heartbeat=True,
-    ).start()
+    )
+    worker.start()  # it logs an unrecoverable error, and returns
+    if state.should_stop is None and state.should_terminate is None:  # signals set these
+        raise ServerError("the worker has stopped on an error. Its log gives the cause.")

@@ -67,6 +67,17 @@ def worker(workers: Workers = None) -> None:
 
 
 @app.command()
+def doctor(form: Format = Form.TABLE) -> None:
+    """Check the servers, TLS, storage, permissions and workers, and give a remedy for each fault.
+
+    The exit status is 3 if a check has failed.
+    """
+    from stopmargin.services.commands.doctor import command
+
+    raise typer.Exit(command.run(form))
+
+
+@app.command()
 def migrate() -> None:
     """Bring the database's schema up to date."""
     from stopmargin.services import settings

@@ -1,4 +1,7 @@
-"""Starts child processes that cannot outlive their parent, even if it is killed."""
+"""Starts child processes that cannot outlive their parent, even if it is killed.
+
+That needs Linux. Elsewhere they are stopped by a parent that ends in any other way.
+"""
 
 import contextlib
 import ctypes
@@ -103,7 +106,8 @@ class Child:
         self.process.send_signal(first)
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.process.wait(seconds)
-        with contextlib.suppress(ProcessLookupError):  # it leads a group, which may have survivors
+        # It leads a group, which may have survivors. macOS refuses to signal one of zombies.
+        with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
 

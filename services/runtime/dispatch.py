@@ -1,5 +1,6 @@
 """Sends jobs to the workers, and polls the job table until they are done."""
 
+import ssl
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ from redis.exceptions import RedisError
 
 from stopmargin.models.errors import ServerError
 from stopmargin.models.store import jobs
+from stopmargin.models.surroundings import causes
 from stopmargin.services.runtime.db_retry import OUTAGE_TIMEOUT_S
 from stopmargin.workers.app import INGEST, TASK, create_app, queue_for
 
@@ -18,6 +20,16 @@ _RECONCILE_S = 2.0
 _IDLE_WARNING_S = 60.0
 _FILES_AT_ONCE = 256
 _BROKER_ERRORS = (KombuError, RedisError, OSError)
+
+
+def broker_remedy(error: BaseException) -> str:
+    """Return what to do about the `error` of a connection to the broker, as a sentence."""
+    if any(isinstance(cause, ssl.SSLCertVerificationError) for cause in causes(error)):
+        return (
+            "Use the host name in its certificate, and name a private authority by adding "
+            "?ssl_ca_certs=FILE to STOPMARGIN_BROKER_URL."
+        )
+    return "Check STOPMARGIN_BROKER_URL, and that the broker runs."
 
 
 class Dispatcher:
@@ -82,8 +94,8 @@ class Dispatcher:
             self._down_since = self._down_since or now
             if now - self._down_since >= timeout_s:
                 raise ServerError(
-                    f"the broker does not answer ({error}). Check STOPMARGIN_BROKER_URL. Nothing "
-                    "is lost: run the command again."
+                    f"the broker does not answer ({error}). {broker_remedy(error)} Nothing is "
+                    "lost: run the command again."
                 ) from None
             if first:
                 self._say(f"The broker does not answer ({error}). Waiting for it.")

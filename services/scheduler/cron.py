@@ -1,7 +1,7 @@
 """Requests a refresh, or does a download, when its cron expression falls due."""
 
-from collections.abc import Callable
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
@@ -14,9 +14,32 @@ from stopmargin.services.pipeline import refresh
 from stopmargin.services.settings import Settings
 
 
+def next_due(expression: str, zone: tzinfo, after: datetime) -> datetime | None:
+    """Return, in UTC, when the cron `expression` in `zone` is first due later than `after`.
+
+    A schedule for every hour follows real time. Any other is due once at each of its times of day:
+    when the clocks go back, at the first of the two; when they skip it, as soon as they have.
+    """
+    local = after.astimezone(zone)
+    if len(expression.split()) == 5:  # with six fields, cronsim applies no rules of its own
+        expression = f"0 {expression}"
+    times: Iterator[datetime] = (real_time := CronSim(expression, local))
+    if len(real_time.hours) < 24:
+        times = (_first_at(time, zone) for time in CronSim(expression, local.replace(tzinfo=None)))
+    return next((due for time in times if (due := time.astimezone(UTC)) > after), None)
+
+
+def _first_at(time: datetime, zone: tzinfo) -> datetime:
+    """Return the first moment at which the clocks of `zone` show the naive `time`, or a later."""
+    moment = time.replace(tzinfo=zone, fold=0)
+    while moment.astimezone(UTC).astimezone(zone) != moment:  # a time that is skipped
+        moment = moment.replace(second=0) + timedelta(minutes=1)
+    return moment
+
+
 def _is_due(expression: str, settings: Settings, last: datetime | None, now: datetime) -> bool:
     zone = ZoneInfo(settings.refresh_timezone) if settings.refresh_timezone else UTC
-    due = last and next(CronSim(expression, last.astimezone(zone)), None)
+    due = last and next_due(expression, zone, last)
     return bool(due and due <= now)
 
 

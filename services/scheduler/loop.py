@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 from functools import partial
+from pathlib import Path
 
 import sqlalchemy as sa
 
@@ -26,12 +27,13 @@ from stopmargin.services.runtime.dispatch import Dispatcher
 from stopmargin.services.scheduler import cron, webhook
 from stopmargin.services.scheduler.watcher import Watcher
 from stopmargin.services.settings import Settings
+from stopmargin.workers.consumer import HEARTBEAT_S, touch
 from stopmargin.workers.tasks import work_on
 
 _log = logging.getLogger(__name__)
 
 Step = Callable[[], float]  # does a duty once, and returns the seconds until the next time
-_TICK_S, _AFTER_A_FAULT_S, _REPEAT_A_WARNING_S, _HEARTBEAT_S = 0.25, 2.0, 300.0, 5.0
+_TICK_S, _AFTER_A_FAULT_S, _REPEAT_A_WARNING_S = 0.25, 2.0, 300.0
 _LONGEST_WAIT_FOR_FILES = timedelta(minutes=15)
 
 
@@ -58,11 +60,13 @@ class Scheduler:
         for duty in duties:
             threading.Thread(target=self._repeat, args=[duty], daemon=True).start()
         _log.info("the scheduler is ready")
-        self._repeat(self._feed)
+        self._repeat(self._feed, self._settings.heartbeat_file)
 
-    def _repeat(self, duty: Callable[[sa.Connection], Step]) -> None:
+    def _repeat(self, duty: Callable[[sa.Connection], Step], heartbeat: Path | None = None) -> None:
+        """Do `duty` for ever. `heartbeat` is touched even in an outage, which no restart cures."""
         db, step, last_cause, quiet_until = None, None, "", 0.0
         while True:
+            touch(heartbeat)
             try:
                 db = db or self._engine.connect()
                 step = step or duty(db)
@@ -91,9 +95,7 @@ class Scheduler:
             dispatcher.feed()
             if dispatcher.reaches_broker and time.monotonic() > beat:
                 duty_times.note(db, duty_times.Duty.HEARTBEAT)
-                if self._settings.heartbeat_file:
-                    self._settings.heartbeat_file.touch()
-                beat = time.monotonic() + _HEARTBEAT_S
+                beat = time.monotonic() + HEARTBEAT_S
             return _TICK_S
 
         return step

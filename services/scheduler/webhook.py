@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from stopmargin.models.store.paging import Document
 from stopmargin.models.store.runs import outbox
+from stopmargin.services.runtime.web_requests import RequestFailed, answer_to
 from stopmargin.services.settings import Settings
 
 _TIMEOUT_S = 10  # a webhook that stays silent longer is tried again later, by judgement
@@ -21,20 +22,16 @@ def deliver(db: sa.Connection, settings: Settings, say: Callable[[str], None]) -
     """
 
     def post(alert: Document) -> bool:
-        import httpx
-
         url = settings.webhook_of(alert["operator"])
         fault = "none is set here"
         try:
             if url:
-                with httpx.stream(
-                    "POST", url.get_secret_value(), json=alert, timeout=_TIMEOUT_S
-                ) as answer:
+                with answer_to("POST", url.get_secret_value(), _TIMEOUT_S, json=alert) as answer:
                     if answer.is_success:
                         return True
                     fault = f"status {answer.status_code}"
-        except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
-            fault = type(error).__name__
+        except RequestFailed as error:
+            fault = str(error)
         say(
             f"Alert {alert['id']} has not reached its webhook ({fault}). The scheduler tries again."
         )

@@ -17,6 +17,11 @@ from pydantic import (
 MOST_DEFAULT_WORKERS = 8  # by judgement, so that a command does not take over a large machine
 
 
+def _cores() -> int:
+    """Return the number of cores that this process may use. Only Linux can restrict them."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def _cron(expression: str) -> str:
     from cronsim import CronSim, CronSimError
 
@@ -59,7 +64,7 @@ class ScheduleSettings(BaseModel):
     """The settings of the workers, the drop folder and the schedules."""
 
     workers: Annotated[int, Field(ge=0, le=512)] = Field(
-        default=min(len(os.sched_getaffinity(0)), MOST_DEFAULT_WORKERS),
+        default=min(_cores(), MOST_DEFAULT_WORKERS),
         title="Number of local worker processes",
         description="With external servers, 0 leaves all work to the workers of a deployment. "
         "`--workers` overrides it.",
@@ -118,5 +123,5 @@ class ScheduleSettings(BaseModel):
         default=None,
         title="Heartbeat file",
         description="A running scheduler or worker keeps touching this file, so that a health "
-        "check can test its age.",
+        "check can test its age. It does so even while the broker or the database is down.",
     )

@@ -21,7 +21,7 @@ _NO_VERSIONS = {
 _KMS_KEY = "Its encryption key (KMS) {}, and retry it."
 # The remedy for each error that concerns one object and will not pass by itself. Any other error,
 # such as KMS.ThrottlingException or KMS.KeyUnavailableException, leaves the object pending.
-_REFUSALS = {
+REFUSALS = {
     "AccessDenied": "Allow s3:GetObject, and kms:Decrypt if it is encrypted, and retry it.",
     "InvalidObjectState": "It is archived. Restore it from its storage class, and retry it.",
     "InvalidRequest": "Check its encryption, and retry it.",
@@ -58,9 +58,7 @@ def pages(url: str) -> Iterator[list[Dropped]]:
         )
 
     with s3.connected(Resource.DROP_FOLDER, SETTING) as client:
-        by_version = keeps_versions(client, bucket) is not False and lists_versions(
-            client, bucket, prefix
-        )
+        by_version = versioning(client, bucket) != "" and version_listing(client, bucket, prefix)
         for page in (_versions if by_version else _objects)(client, bucket, prefix):
             yield [dropped(one) for one in page if not one["Key"].endswith(("/", "_$folder$"))]
 
@@ -75,19 +73,22 @@ def _unless_refused(call: Any, **arguments: object) -> Any:
         return None
 
 
-def keeps_versions(client: Any, bucket: str) -> bool | None:
-    """Return whether `bucket` may hold versions, or None if the S3 `client` is not told."""
+def versioning(client: Any, bucket: str) -> str | None:
+    """Return the state of versioning in `bucket`: "Enabled", "Suspended", or "" for never.
+
+    The result is None if the S3 `client` is not told.
+    """
     answer = _unless_refused(client.get_bucket_versioning, Bucket=bucket)
-    return None if answer is None else answer.get("Status") in ("Enabled", "Suspended")
+    return None if answer is None else answer.get("Status", "")
 
 
-def lists_versions(client: Any, bucket: str, prefix: str) -> bool:
-    """Return whether the S3 `client` is shown any version in `bucket` under `prefix`.
+def version_listing(client: Any, bucket: str, prefix: str) -> bool | None:
+    """Return whether `bucket` shows any version under `prefix`; None if `client` may not ask.
 
-    A store that ignores the question would otherwise seem to be empty.
+    A store that ignores the question shows none.
     """
     answer = _unless_refused(client.list_object_versions, Bucket=bucket, Prefix=prefix, MaxKeys=1)
-    return bool(answer and (answer.get("Versions") or answer.get("DeleteMarkers")))
+    return None if answer is None else bool(answer.get("Versions") or answer.get("DeleteMarkers"))
 
 
 def _objects(client: Any, bucket: str, prefix: str) -> Iterator[list[dict[str, Any]]]:
@@ -132,9 +133,9 @@ def downloaded(address: str, etag: str | None, version_id: str | None) -> Iterat
                     raise Moved(
                         "it was removed before it could be fetched. Drop it again."
                     ) from None
-                if code in _REFUSALS:
+                if code in REFUSALS:
                     raise InputError(
-                        f"S3 refuses to give it out ({code}). {_REFUSALS[code]}"
+                        f"S3 refuses to give it out ({code}). {REFUSALS[code]}"
                     ) from None
                 raise
             try:

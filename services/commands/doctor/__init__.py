@@ -1,0 +1,1 @@
+"""`stopmargin doctor`: checks an installation, and gives a remedy for each fault."""
