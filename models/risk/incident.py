@@ -235,6 +235,8 @@ class Incident(ABC):
     # The names of the assumptions that it uses, and of those that only weight its scenarios.
     assumptions: tuple[str, ...] = ()
     weight_only_assumptions: frozenset[str] = frozenset()
+    # Those that act only through the marginals of `assumed`.
+    input_only_assumptions: frozenset[str] = frozenset()
     # The fields of `Changes` that act on it.
     applicable_changes: frozenset[str] = frozenset()
     # For an incident in the air, the part of HEIGHTS_M in which the wind acts on it.

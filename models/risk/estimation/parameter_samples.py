@@ -21,6 +21,7 @@ from scipy import special
 
 from stopmargin.models.physics.ground import identification
 from stopmargin.models.risk.assumptions import Assumptions
+from stopmargin.models.risk.estimation import similar_models
 from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.risk.incident import AllDiverted
 from stopmargin.models.risk.incidents import incident_named
@@ -28,8 +29,6 @@ from stopmargin.models.serialisation import Floats
 from stopmargin.models.uq.distributions.joint import Warp
 from stopmargin.models.uq.distributions.pooling import displacement, tail_bend
 from stopmargin.models.uq.distributions.vine import Vine
-from stopmargin.models.uq.rare_events.chains import LimitState
-from stopmargin.models.uq.rare_events.cross_entropy import rough_probability
 from stopmargin.models.uq.rare_events.strata import Pilot
 from stopmargin.models.uq.streams import quasi_random_scores, stream
 
@@ -44,8 +43,11 @@ _OF_INPUTS = {LANDINGS: _OF_LANDINGS, TAILS: _OF_TAILS} | dict.fromkeys(
 # A sample takes the families in this much of the total weight, and not just one. So it changes
 # gradually as the weights do. It is twice the probability beyond each end of an interval.
 _FAMILY_SLICE = 0.05
-_ITERATIONS = 6  # the most that a sample takes to find its failures
-_CENTRING_ROWS, _CENTRINGS = 1024, 6  # by judgement, enough to forget where a pilot run ended
+# The points that a sample's scenarios share, and that centre each of them. By judgement, the error
+# that they leave is small beside the differences between the samples.
+_ROWS, _CENTRING_ROWS = 512, 512
+_ROW_STEP = 32  # a scenario gets a multiple of this, which is what a kernel simulates at once
+_LEAST_RISK = 1e-15  # keeps a ratio finite
 _DECORRELATIONS = 20  # rounds, after which a design's correlations fall no further
 _BRAKING = "braking_factor"  # it carries the error of the type's stopping distance
 _DISTANCE_PER_BRAKING = 0.5  # about half of a landing distance depends on the braking coefficient
@@ -96,7 +98,7 @@ def choose_tracked_scenarios(
     """
     pairs = zip(model.scenarios.terms, pilots, strict=True)
     known = [
-        (t.weight, t.weight * p.block.probability, TrackedScenario(t.labels, p.centre))
+        (t.weight, t.weight * p.probability, TrackedScenario(t.labels, p.centre))
         for t, p in pairs
         if p
     ]
@@ -190,15 +192,26 @@ def _typical_scores(d: int) -> Floats:
     return quasi_random_scores(d, 2**8, stream(0, "typical"))
 
 
-def _centred(g: LimitState, centre: Floats) -> Floats:
-    """Move a pilot run's noisy `centre` step by step to the mean of the failures of `g`."""
-    noise = quasi_random_scores(centre.size, _CENTRING_ROWS, stream(0, "centre"))
-    for _ in range(_CENTRINGS):
-        failing = noise[:, g(centre[:, None] + noise) <= 0]
-        if not failing.size:
-            break
-        centre = centre + failing @ special.softmax(-centre @ failing)
-    return centre
+def _regions(fitted: GroupModel, tracked: Sequence[TrackedScenario]) -> list[similar_models.Region]:
+    """Centre the scenarios `tracked`, and give more points to those with more of the risk."""
+    divisor = min(incident_named(fitted.incident).sample_divisor, 2)
+    found = [
+        similar_models.centred(
+            fitted.limit_state(one.labels), np.array(one.centre), _CENTRING_ROWS // divisor
+        )
+        for one in tracked
+    ]
+    shares = np.sqrt(_weights(fitted, tracked) * [p for _, p in found] + _LEAST_RISK)
+    steps = np.maximum(np.round(shares / shares.sum() * _ROWS / divisor / _ROW_STEP), 1)
+    return [
+        similar_models.Region(one.labels, centre, probability, _ROW_STEP * int(count))
+        for one, (centre, probability), count in zip(tracked, found, steps, strict=True)
+    ]
+
+
+def _weights(model: GroupModel, tracked: Sequence[TrackedScenario]) -> Floats:
+    weights = {tuple(term.labels.values()): term.weight for term in model.scenarios.terms}
+    return np.array([weights.get(tuple(one.labels.values()), 0.0) for one in tracked])
 
 
 def ratios(
@@ -213,40 +226,26 @@ def ratios(
         tracked: The scenarios over which the probabilities are summed.
         numbers: Which samples to take, counted over all sources in the order of `counts`.
     """
-    incident, least = incident_named(model.incident), 1e-15  # which keeps the ratio finite
-    rows, rng = (
-        128 if incident.sample_divisor > 1 else 256 if len(tracked) > 1 else 1024,
-        stream(0, "worlds"),
-    )
-    noise = np.array(
-        [quasi_random_scores(len(model.inputs.names), rows, rng) for _ in range(_ITERATIONS)]
-    )
-    fitted = sampled_model(model, "", 0)
-    centres = [_centred(fitted.limit_state(one.labels), np.array(one.centre)) for one in tracked]
+    incident, fitted = incident_named(model.incident), sampled_model(model, "", 0)
     every = [(source, k) for source, n in counts(model.incident).items() for k in range(n)]
-
-    def chances(of: GroupModel) -> list[float]:
-        return [
-            rough_probability(of.limit_state(scenario.labels), centre, noise)
-            for scenario, centre in zip(tracked, centres, strict=True)
-        ]
-
-    def total(of: GroupModel, given: Sequence[float]) -> float:
-        weights = {tuple(term.labels.values()): term.weight for term in of.scenarios.terms}
-        keys = (tuple(scenario.labels.values()) for scenario in tracked)
-        return least + sum(weights.get(key, 0) * p for key, p in zip(keys, given, strict=True))
-
-    fitted_chances, found = chances(fitted), []
+    same_physics = incident.weight_only_assumptions | incident.input_only_assumptions
+    # Each sample's weights, and the place among `distinct` of the model that gives the rest.
+    distinct, weights, places = [fitted], [_weights(fitted, tracked)], [0]
     for source, number in every[numbers.start : numbers.stop]:
         try:
             other = sampled_model(model, source, number)
         except AllDiverted:  # where no one lands, there is no other risk per landing
             other = fitted
-        same = source in incident.weight_only_assumptions or (other.setting, other.inputs) == (
-            fitted.setting,
-            fitted.inputs,
-        )
-        found.append(
-            total(other, fitted_chances if same else chances(other)) / total(fitted, fitted_chances)
-        )
-    return tuple(found)
+        weights.append(_weights(other, tracked))
+        if source in same_physics or other.setting == fitted.setting:
+            other = replace(other, setting=fitted.setting)
+        if other.setting is fitted.setting and other.inputs == fitted.inputs:
+            places.append(0)
+        else:
+            places.append(len(distinct))
+            distinct.append(other)
+    table, firsts = np.array(weights), np.unique(places, return_index=True)[1]
+    regions, turns = _regions(fitted, tracked), (numbers.start + firsts).tolist()
+    chances = similar_models.probabilities(distinct, turns, regions, table[firsts])
+    totals = _LEAST_RISK + (table * chances[places]).sum(axis=1)
+    return tuple((totals[1:] / totals[0]).tolist())

@@ -62,6 +62,7 @@ class LowEnergy(Airborne):
     }
     output, output_words = "energy_deficit", "energy deficits"
     assumptions = (*_GAINS, "engine_lag_s", "path_gain", "downdraft_scatter_mps", "energy_window_s")
+    input_only_assumptions = frozenset({"downdraft_scatter_mps"})
     band = wind.APPROACH
     error, error_prior = "crew_deficit", Prior(0, 0.15, 0.04, 0.1, -2, 3, "upper")
 

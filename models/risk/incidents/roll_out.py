@@ -47,6 +47,9 @@ class RollOutIncident(Incident):
         "go_around_float",
     )  # fmt: skip
     weight_only_assumptions = frozenset(_WEIGHT_ASSUMPTIONS)
+    input_only_assumptions = frozenset(
+        ("friction_scatter", "alarm_deceleration_mps2", "reaction_time_s", "pressed_reverse")
+    )
     applicable_changes = frozenset(
         ("tailwind_limit_kt", "mass_limit_kg", "go_around_beyond_m", "go_around_compliance",
          "autobrake", "reverse", "flaps", "grooved", "shorten_m", "condition", "add_speed_kt")

@@ -104,6 +104,7 @@ class VeerOff(RollOutIncident):
         *RollOutIncident.assumptions,
         *("steering_lag_s", "peak_side_slip_deg", "fin_factor", "runway_camber", "gustiness"),
     )
+    input_only_assumptions = RollOutIncident.input_only_assumptions | {"steering_lag_s"}
     applicable_changes = RollOutIncident.applicable_changes | {"crosswind_limit_kt", "narrow_m"}
     mirrored = "side"
     has_own_limit_state = True

@@ -14,6 +14,7 @@ from stopmargin.models.uq.distributions.families import SIDES, Tail
 from stopmargin.models.uq.distributions.independent import Independent
 from stopmargin.models.uq.distributions.marginals import CATEGORIES, Marginal
 from stopmargin.models.uq.distributions.vine import Vine
+from stopmargin.models.uq.distributions.warps import apply_warps
 
 Model = Callable[[Floats], Any]
 
@@ -39,15 +40,15 @@ class Warp:
     bend: float = 0.0
     harmful: Tail = "both"
 
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The shift, the stretch, and the bends of the lower and the upper tail."""
+        bends = (self.bend * (side in SIDES[self.harmful]) for side in (-1, 1))
+        return self.shift, self.stretch, *bends
+
     def apply(self, z: Floats) -> None:
-        """Distort the scores `z` in place."""
-        if size := abs(self.bend):
-            curve = np.expm1 if self.bend > 0 else np.log1p
-            for side in SIDES[self.harmful]:
-                beyond = np.maximum(side * z - 1, 0)
-                z += side * (curve(size * beyond) / size - beyond)
-        z *= self.stretch
-        z += self.shift
+        """Distort the scores `z`, shape (n,), in place."""
+        apply_warps(np.array([(0.0, *self.numbers)]), z[None])
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,14 @@ class JointModel:
             ),
         )
 
+    @cached_property
+    def _warp_table(self) -> Floats:
+        return np.array([(row, *warp.numbers) for row, warp in self.warps], dtype=np.float64)
+
+    @cached_property
+    def _categories(self) -> dict[int, Marginal]:
+        return {row: one for row, one in enumerate(self.margins) if one.family == CATEGORIES}
+
     def with_marginals(self, marginals: Mapping[str, Marginal]) -> "JointModel":
         """Return a copy in which the inputs named in `marginals` have those distributions."""
         pairs = zip(self.names, self.margins, strict=True)
@@ -101,17 +110,27 @@ class JointModel:
     def _through_marginals(self, scores: Floats) -> Floats:
         if scores.ndim != 2 or len(scores) != len(self.margins):
             raise ValueError(f"scores need shape ({len(self.margins)}, n), not {scores.shape}")
-        for row, warp in self.warps:
-            warp.apply(scores[row])
-        stepped = {
-            row: marginal.from_score(scores[row])
-            for row, marginal in enumerate(self.margins)
-            if marginal.family == CATEGORIES
-        }
+        if self.warps:
+            apply_warps(self._warp_table, scores)
+        stepped = {row: one.from_score(scores[row]) for row, one in self._categories.items()}
         curves.apply_curves(*self._tables, scores)
         for row, values in stepped.items():
             scores[row] = values
         return scores
+
+
+def from_scores_of_each(models: Sequence[JointModel], scores: Sequence[Floats]) -> list[Floats]:
+    """Return `from_scores` of each of `models` at its own `scores`, which have shape (d, n).
+
+    A regression that all of them share is evaluated in one call.
+    """
+    pairs, shared = list(zip(models, scores, strict=True)), models[0].regression
+    if not shared or any(model.regression is not shared for model in models):
+        return [model.from_scores(z) for model, z in pairs]
+    x = np.hstack([model._through_marginals(model.vine.correlate(z)) for model, z in pairs])
+    given = dict(zip(models[0].names, x, strict=True))
+    x[-1] = shared.from_score(given, np.concatenate([z[-1] for z in scores]))
+    return np.split(x, np.cumsum([z.shape[1] for z in scores[:-1]], dtype=int), axis=1)
 
 
 def as_inputs(inputs: Sequence[Any] | JointModel) -> JointModel | Independent:
