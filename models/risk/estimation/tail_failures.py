@@ -49,7 +49,9 @@ class TailFailures:
                 marginal = inputs.marginal(name)
                 start = marginal.from_score(np.array([side * _TAIL_STARTS]))
                 rows.append(inputs.names.index(name))
-                grids.append(start + _STEPS * ((marginal.high if side > 0 else marginal.low) - start))
+                grids.append(
+                    start + _STEPS * ((marginal.high if side > 0 else marginal.low) - start)
+                )
         others = np.array([np.outer(_HELP, centre) for _, centre in scenarios])
         values, tails = np.full((*others.shape[:2], len(rows)), np.nan), np.arange(len(rows))
         for s, (labels, _) in enumerate(scenarios if rows else ()):
