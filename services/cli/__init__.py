@@ -61,6 +61,12 @@ def _options(
 
 def main() -> None:
     """Run the `stopmargin` command. An expected error becomes a message and an exit status."""
+    if os.name == "nt":  # the workers need fork, and the embedded servers Unix sockets and locks
+        sys.stderr.write(
+            "stopmargin: it does not run on Windows itself. Run `wsl --install`, and install it "
+            "in the Linux that this gives you.\n"
+        )
+        sys.exit(2)
     # Importing the libraries creates many long-lived objects. At the default threshold, garbage
     # collection of them takes a third of the start-up time.
     gc.set_threshold(50_000)

@@ -19,6 +19,7 @@ from stopmargin.models.store import duty_times
 from stopmargin.models.store.ingest import runway_imports, weather
 from stopmargin.services.pipeline.weather import store_reports
 from stopmargin.services.presentation.console import counted
+from stopmargin.services.runtime.web_requests import RequestFailed, answer_to
 from stopmargin.services.settings import Settings
 
 Say = Callable[[str], None]
@@ -39,19 +40,12 @@ class _Refused(ServerError):
 
 def _get(url: str, parameters: Mapping[str, str], is_complete: Callable[[bytes], bool]) -> bytes:
     """Return the content at `url`, retrying while the service is busy or its reply is not whole."""
-    import httpx
-
     agent = {"User-Agent": f"stopmargin/{metadata.version('stopmargin')}"}
     for wait in (*RETRY_AFTER_S, None):
         asked, content, deadline = 0.0, bytearray(), monotonic() + _LONGEST_DOWNLOAD_S
         try:
-            with httpx.stream(
-                "GET",
-                url,
-                params=parameters,
-                headers=agent,
-                timeout=_SILENCE_S,
-                follow_redirects=True,
+            with answer_to(
+                "GET", url, _SILENCE_S, params=parameters, headers=agent, follow_redirects=True
             ) as reply:
                 fault, after = f"status {reply.status_code}", reply.headers.get("Retry-After", "")
                 if reply.is_success:
@@ -65,8 +59,8 @@ def _get(url: str, parameters: Mapping[str, str], is_complete: Callable[[bytes],
                 elif reply.status_code not in (408, 429) and not reply.is_server_error:
                     raise _Refused(f"{url} refuses the request ({fault}). Check that setting.")
                 asked = float(after) if re.fullmatch("[0-9]{1,9}", after) else 0.0
-        except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
-            fault = f"{type(error).__name__}: {error}"
+        except RequestFailed as error:
+            fault = str(error)
         if wait is None or asked > _LONGEST_WAIT_S:
             break
         sleep(max(wait, asked))
