@@ -22,19 +22,22 @@ from stopmargin.models.store.queries import aliases, landing_samples
 from stopmargin.models.store.tables import landings as landings_table
 from stopmargin.models.units import FOOT, GRAVITY, KNOT, PSI
 from stopmargin.services.presentation.output import Document
-from stopmargin.services.web.dashboard.charts import landing_charts
-from stopmargin.services.web.dashboard.charts.landing_charts import LEAST_FOR_A_BAND, Band, Panel
+from stopmargin.services.web.dashboard.charts.friction import friction_chart
+from stopmargin.services.web.dashboard.charts.traces import LEAST_FOR_A_BAND, Band, Panel
 
 _Traces = Mapping[Channel, Signal]
 _BEFORE_S, _AFTER_S, _PAST_TAXI_S, _BAND_STEP_S = 40.0, 50.0, 5.0, 0.5
-_BAND_LANDINGS = 24  # each must be read and cleaned while the reader waits
+# Each landing of the band is read and cleaned while the reader waits: this many, and this long
+# before and after touchdown.
+_BAND_LANDINGS, _CLEANED_S = 24, 100.0
+# By the unit: the factor that gives it, and the channels.
 _PANELS = {
-    "Height, ft": (1 / FOOT, {"Radio height": Channel.RADIO_HEIGHT}),
-    "Speed, kt": (1 / KNOT, {"Ground speed": Channel.GROUND_SPEED, "Airspeed": Channel.AIRSPEED}),
-    "Attitude, deg": (1, {"Pitch": Channel.PITCH, "Bank": Channel.ROLL}),
-    "Load, g": (1 / GRAVITY, {"Normal load": Channel.NORMAL_ACCELERATION}),
-    "N1, %": (100, {"Fan speed": Channel.N1}),
-    "Brakes, psi": (1 / PSI, {"Brake pressure": Channel.BRAKE_PRESSURE}),
+    "ft": (1 / FOOT, {"Radio height": Channel.RADIO_HEIGHT}),
+    "kt": (1 / KNOT, {"Ground speed": Channel.GROUND_SPEED, "Airspeed": Channel.AIRSPEED}),
+    "deg": (1, {"Pitch": Channel.PITCH, "Bank": Channel.ROLL}),
+    "g": (1 / GRAVITY, {"Normal load factor": Channel.NORMAL_ACCELERATION}),
+    "%": (100, {"N1": Channel.N1}),
+    "psi": (1 / PSI, {"Brake pressure": Channel.BRAKE_PRESSURE}),
 }
 _WITH_A_BAND = [next(iter(channels.values())) for _, channels in _PANELS.values()]
 # Cleaning checks the units of speeds and heights against the position and the altitude.
@@ -50,14 +53,14 @@ class LandingView:
     """What the page of one landing draws.
 
     Attributes:
-        traces: The chart of its signals as a data URL, or None if its recording gives none.
-        friction: Likewise, the chart of its friction.
+        panels: Its traces; none if it has no recording.
+        friction: The chart of its friction as a data URL, or None if its recording gives none.
         moments: The time of each marked point, in seconds from touchdown and in order.
         compared: The number of other landings behind the usual band; 0 if there is no band.
         same_runway: Whether those are all on this landing's runway.
     """
 
-    traces: str | None = None
+    panels: Sequence[Panel] = ()
     friction: str | None = None
     moments: Mapping[str, float] = field(default_factory=dict)
     compared: int = 0
@@ -82,10 +85,9 @@ def landing_view(db: sa.Connection, measured: Document) -> LandingView:
     with contextlib.suppress(Unknown):
         balance = forces_of(landing).balance
         limited = wet_seconds(balance, braking.limited_seconds(landing))
-        friction = landing_charts.friction(balance, limited)
-    traces = landing_charts.traces(panels, moments) if panels else None
+        friction = friction_chart(balance, limited)
     compared = len(others) if any(panel.band for panel in panels) else 0
-    return LandingView(traces, friction, moments, compared, same_runway)
+    return LandingView(panels, friction, moments, compared, same_runway)
 
 
 def _moments(landing: Landing, measured: Document) -> dict[str, float]:
@@ -114,7 +116,12 @@ def _others(
 
 def _usual_traces(stored: landings.StoredLanding) -> _Traces:
     """Return another landing's signals until just after it slows to taxi speed."""
-    channels = {c: s for c, s in stored.series.channels.items() if c in _FOR_THE_BAND}
+    window = stored.touchdown.time_s + np.array([-_CLEANED_S, _CLEANED_S])
+    channels = {
+        channel: {name: signal.between(*window) for name, signal in sensors.items()}
+        for channel, sensors in stored.series.channels.items()
+        if channel in _FOR_THE_BAND
+    }
     series = Series(clean(replace(stored.series, channels=channels)), stored.touchdown.time_s)
     speed = series.signal(Channel.GROUND_SPEED).between(0, np.inf)
     end = speed.times[speed.values < TAXI_MPS].min(initial=np.inf) + _PAST_TAXI_S
@@ -128,7 +135,7 @@ def _panels(
         return Signal(signal.times, factor * signal.values)
 
     panels, times = [], np.arange(-_BEFORE_S, end_s, _BAND_STEP_S)
-    for label, (factor, channels) in _PANELS.items():
+    for unit, (factor, channels) in _PANELS.items():
         signals = {
             name: scaled(signal, factor)
             for name, channel in channels.items()
@@ -137,5 +144,5 @@ def _panels(
         if signals:
             first = channels[next(iter(signals))]
             band = Band.of([scaled(one[first], factor) for one in others if first in one], times)
-            panels.append(Panel(label, signals, band))
+            panels.append(Panel(unit, signals, band, (-_BEFORE_S, end_s)))
     return panels
