@@ -26,6 +26,8 @@ _SAMPLES = 6  # the models take turns at so many samples, so that they do not al
 _CENTRINGS = 3  # enough to forget where a pilot run ended
 _ELITE = 0.15  # the share of each sample, nearest to failure, that gives the next centre
 _MIN_FAILING, _MAX_FAILING = 0.08, 0.8  # outside these shares, the centre is moved
+_COMMONER = 3  # so is it where failures are this many times as common as in the fitted model,
+_SETTLED_STEP = 0.2  # and then for as long as it moves further than this toward the origin
 _NOISE_ERRORS = 1.5  # a step that is fewer standard errors long is mostly chance
 _MINOR_SHARE = 0.2  # of a model's total: a scenario that cannot reach it is not searched for
 _TAILS, _TAIL_ROWS = 2, 64  # in each scenario of a model, and the points for each of those tails
@@ -114,48 +116,69 @@ def probabilities(
     copies = [0] * _SAMPLES + list(range(1, len(models)))
     models, weights = [models[k] for k in copies], weights[copies]
     turns = np.array([*range(_SAMPLES), *numbers[1:]]) % _SAMPLES
-    anchors = _anchors(models, regions, weights)
-    # From here on there is a column for each anchor: first the usual regions, then the tails.
-    sampled = [*regions, *(replace(region, rows=_TAIL_ROWS) for region in _TAILS * [*regions])]
-    centres = anchors.reshape(len(models), len(sampled), -1).copy()
-    active, weights = np.isfinite(centres[..., 0]), np.tile(weights, 1 + _TAILS)
-    at_most = weights * special.ndtr(_UNDERRATED - np.linalg.norm(centres, axis=2))
-    at_most[:, : len(regions)] = np.inf
-    found = np.zeros(weights.shape)
+    search = _Search(models, regions, weights, turns)
     for iteration in range(_ITERATIONS):
-        noises = {
-            column: _noises(sampled[column], iteration)[turns[active[:, column]]]
-            for column in np.flatnonzero(active.any(axis=0)).tolist()
-        }
-        points = {c: centres[active[:, c], c, :, None] + noise for c, noise in noises.items()}
-        scarce, plenty = np.zeros_like(active), np.zeros_like(active)
-        for c, values in _evaluated(models, sampled, points, active).items():
-            k, (rank, s) = np.flatnonzero(active[:, c]), divmod(c, len(regions))
-            values[~_is_nearest(anchors[k, :, s], rank, points[c])] = np.inf
-            centre, fails = centres[k, c], values <= 0
-            ratios = np.exp(-(centre[:, None] @ (noises[c] + centre[:, :, None] / 2))[:, 0])
-            terms, share = ratios * fails, fails.mean(axis=1)
-            found[k, c] = terms.mean(axis=1) if iteration or rank else _controlled(terms, turns)
-            scarce[k, c] = share < _MIN_FAILING
-            plenty[k, c] = (share > _MAX_FAILING) & centre.any(axis=1)
-            bound = np.sort(values, axis=1)[:, int(_ELITE * values.shape[1]), None]
-            masses = np.sqrt(ratios) * (values <= np.maximum(bound, 0)) + 1e-300
-            masses /= masses.sum(axis=1, keepdims=True)
-            centres[k, c] = _steadied((points[c] @ masses[:, :, None])[:, :, 0], centre, masses)
-            if iteration:
-                nearest = np.linalg.norm(centres[k, c], axis=1) - 2 * _UNDERRATED
-                at_most[k, c] = np.minimum(at_most[k, c], weights[k, c] * special.ndtr(-nearest))
-            elif not rank:
-                # A model that is further from failure than the fitted one fails less often.
-                further = bound[:, 0] >= bound[turns, 0]
-                at_most[further, c] = weights[further, c] * found[0, c]
-        total = (weights * found).sum(axis=1, keepdims=True)
-        active = plenty | scarce & (at_most >= _MINOR_SHARE * total)
-        active[:_SAMPLES] &= ~found[0].any()
-        if not active.any():
-            break
-    found = np.delete(found, range(1, _SAMPLES), axis=0)
+        if search.active.any():
+            search.step(iteration)
+    found = np.delete(search.found, range(1, _SAMPLES), axis=0)
     return np.asarray(found.reshape(len(found), 1 + _TAILS, -1).sum(axis=1))
+
+
+class _Search:
+    """The search for the failures of k models. Its tables have a row for each model, and a column
+    for each start: first the usual regions, and then the heaviest tails in each.
+    """
+
+    def __init__(
+        self, models: Sequence[GroupModel], regions: Sequence[Region], weights: Floats, turns: Ints
+    ) -> None:
+        self._models, self._turns, self._usual = models, turns, len(regions)
+        self._regions = [*regions, *(replace(r, rows=_TAIL_ROWS) for r in _TAILS * [*regions])]
+        self._anchors = _anchors(models, regions, weights)
+        self._centres = self._anchors.reshape(len(models), len(self._regions), -1).copy()
+        self._weights = np.tile(weights, 1 + _TAILS)
+        self.active = np.isfinite(self._centres[..., 0])
+        self.found = np.zeros(self.active.shape)
+
+    def step(self, iteration: int) -> None:
+        """Sample each active entry, and keep active those whose centre is still wrong."""
+        points, at_most = {}, np.zeros(self.active.shape)
+        for c in np.flatnonzero(self.active.any(axis=0)).tolist():
+            k = self.active[:, c]
+            noise = _noises(self._regions[c], iteration)[self._turns[k]]
+            points[c] = self._centres[k, c, :, None] + noise
+        for c, values in _evaluated(self._models, self._regions, points, self.active).items():
+            k = np.flatnonzero(self.active[:, c])
+            at_most[k, c] = self._update(k, c, points[c], values, iteration)
+        total = (self._weights * self.found).sum(axis=1, keepdims=True)
+        self.active = self._weights * at_most > _MINOR_SHARE * total
+        self.active[:_SAMPLES] &= not self.found[0].any()
+
+    def _update(self, k: Ints, c: int, points: Floats, values: Floats, iteration: int) -> Floats:
+        """Estimate the rows `k` of the column `c` from the `values` at `points`, and move their
+        centres. Return how high a further step may find each probability, or 0 if it is settled.
+        """
+        (rank, s), centre = divmod(c, self._usual), self._centres[k, c]
+        values[~_is_nearest(self._anchors[k, :, s], rank, points)] = np.inf
+        ratios = np.exp(-(centre[:, None] @ (points - centre[:, :, None] / 2))[:, 0])
+        terms, share = ratios * (values <= 0), (values <= 0).mean(axis=1)
+        bound = np.sort(values, axis=1)[:, int(_ELITE * values.shape[1])]
+        masses = np.sqrt(ratios) * (values <= np.maximum(bound, 0)[:, None]) + 1e-300
+        masses /= masses.sum(axis=1, keepdims=True)
+        self._centres[k, c] = _steadied((points @ masses[:, :, None])[:, :, 0], centre, masses)
+        before, after = np.linalg.norm([centre, self._centres[k, c]], axis=2)
+        scarce, plenty = share < _MIN_FAILING, (share > _MAX_FAILING) & (before > 0)
+        at_most = special.ndtr(2 * _UNDERRATED - np.minimum(before, after))
+        if iteration or rank:
+            self.found[k, c], unsettled = terms.mean(axis=1), after < before - _SETTLED_STEP
+        else:
+            self.found[k, c] = _controlled(terms, self._turns)
+            # Failures that have become much commoner here also reach much nearer to the origin.
+            unsettled = share > _COMMONER * share[:_SAMPLES].mean()
+            # A model that is further from failure than the fitted one fails less often.
+            further = bound >= bound[self._turns]
+            at_most = np.where(further, self.found[0, c], np.where(unsettled, 1.0, at_most))
+        return np.asarray(np.where(plenty, 1.0, at_most * (scarce | unsettled)))
 
 
 def _noises(region: Region, iteration: int) -> Floats:
