@@ -1,7 +1,13 @@
 FROM python:3.11-slim AS build
 COPY . /source
-RUN python -m venv /opt/stopmargin \
-    && /opt/stopmargin/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+ENV PIP_CONSTRAINT=/source/constraints.txt PIP_NO_CACHE_DIR=1 PATH=/opt/stopmargin/bin:$PATH
+RUN python -m venv /opt/stopmargin && pip install --no-compile /source
+# pyvinecopulib has no wheel for ARM.
+RUN if [ "$(uname -m)" = aarch64 ]; then \
+        apt-get update && apt-get install --yes g++ libeigen3-dev libboost-dev \
+        && pip install --no-compile pyvinecopulib; \
+    fi
+RUN sh /source/deploy/trim.sh /opt/stopmargin && python -m compileall -qq /opt/stopmargin/lib
 
 FROM python:3.11-slim
 COPY --from=build /opt/stopmargin /opt/stopmargin

@@ -7,6 +7,7 @@ from importlib import metadata
 
 from stopmargin import migrations
 from stopmargin.models.errors import InputError, ServerError
+from stopmargin.models.uq.distributions import vine_library
 from stopmargin.services.commands.doctor import broker, database, findings, storage
 from stopmargin.services.commands.doctor.findings import Finding, Status, failed, ok, warning
 from stopmargin.services.embedded.home import Home
@@ -71,6 +72,9 @@ def _versions() -> Finding:
         f"Stopmargin {metadata.version('stopmargin')}, with Python {platform.python_version()}, "
         f"on {' '.join(system)}."
     )
+    if not vine_library.is_installed():
+        cause, _, remedy = vine_library.LACKING.partition(". ")
+        return failed("versions", f"{found} {cause}.", remedy)
     if system != _TESTED_ON:
         remedy = "Run `stopmargin demo` to try it, and see Platforms in docs/deployment.md."
         return warning("versions", f"{found} It has been tested on Linux x86_64 alone.", remedy)
