@@ -13,9 +13,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from stopmargin.models.errors import InputError
+from stopmargin.models.flight.measurements.events import EVENTS
 from stopmargin.models.store.paging import every
 from stopmargin.models.store.queries import listings, result_listings
 from stopmargin.services.commands import show
+from stopmargin.services.commands.monitoring import periods_of
+from stopmargin.services.pipeline import trends
 from stopmargin.services.pipeline.events import Monitor
 from stopmargin.services.presentation import console, output, tables
 from stopmargin.services.presentation.output import Document
@@ -71,6 +74,15 @@ def write_report(
     console.say(f"The report is in {path}.")
 
 
+def _trends(db: sa.Connection, operator: str | None, fleet: str | None) -> Iterator[Document]:
+    """Yield a row for each fleet, month and event."""
+    for owner, name in listings.fleet_names(db):
+        if operator in (None, owner) and fleet in (None, name):
+            for month in periods_of(db, trends.Selection(listings.LandingFilter(owner, name))):
+                for event in EVENTS:
+                    yield {"operator": owner, "fleet": name} | trends.flat(month.rate(event, "low"))
+
+
 def _listing(
     db: sa.Connection, what: str, wanted: result_listings.ResultFilter
 ) -> Iterable[Document]:
@@ -82,6 +94,8 @@ def _listing(
         return listings.all_flights(db, wanted.operator, wanted.fleet)
     if what == "landings":
         return listings.all_landings(db, wanted.operator, wanted.fleet)
+    if what == "trends":
+        return _trends(db, wanted.operator, wanted.fleet)
     return Monitor(db, load_settings(), "low").all(wanted.operator, wanted.fleet)
 
 
@@ -91,10 +105,10 @@ def export(what: str, path: Path, form: str | None, wanted: result_listings.Resu
     The rows go through a temporary file, so that every column and its type are known first.
 
     Args:
-        what: "results", "history", "flights", "landings" or "events".
+        what: "results", "history", "flights", "landings", "events" or "trends".
         path: The file to write.
         form: "csv", "parquet" or "xlsx"; None takes it from the end of the path.
-        wanted: Which results. Of flights, landings and events it selects the operator and fleet.
+        wanted: Which results. Of the other listings it selects the operator and fleet.
     """
     if (write := _WRITERS.get(form or path.suffix.lower()[1:])) is None:
         raise InputError(

@@ -191,17 +191,29 @@ _STATES = (
 # Movements that are events in themselves. They are sound practice, and so of low severity.
 MOVEMENTS = ("go_around", "touch_and_go")
 EVENTS = (*dict.fromkeys(rule.event for rule in _RULES), *MOVEMENTS)
+# The measurements that can raise each event of a landing, or show that it did not happen.
+MEASURED_BY = {
+    event: (
+        *dict.fromkeys(rule.measurement for rule in _RULES if rule.event == event),
+        *(measurement for own, measurement, _ in _STATES if own == event),
+        *(["reversers_used"] if event == "late_reversers" else []),  # unused ones are not late
+    )
+    for event in EVENTS
+    if event not in MOVEMENTS
+}
 
 
 def _exceedances(values: Values, thresholds: Thresholds) -> Iterator[Event]:
     for rule in _RULES:
         if (value := values.get(rule.measurement)) is not None:
             levels = zip(SEVERITIES, getattr(thresholds, rule.levels), strict=True)
+            size = rule.of(value) / rule.unit
             for severity, level in levels:
-                if rule.of(value) / rule.unit >= level:
-                    yield Event(
-                        rule.event, severity, rule.measurement, value, round(level * rule.unit, 4)
-                    )
+                if not size >= level:
+                    break
+                yield Event(
+                    rule.event, severity, rule.measurement, value, round(level * rule.unit, 4)
+                )
     for event, measurement, severity in _STATES:
         if values.get(measurement) is False:
             yield Event(event, severity, measurement, False, None)

@@ -1,25 +1,36 @@
 """Stores and finds the reviews of monitoring events.
 
 A review is tied to a moment in a file, and so outlasts a new reading of the file. That of a
-landing also holds for the copies of the landing in other files.
+landing also holds for the copies of the landing in other files. The ids of landings are those that
+`aliases` gives to the reader of the connection.
 """
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
+from stopmargin.models.errors import InputError
 from stopmargin.models.flight.tables import FROM_TABLE
 from stopmargin.models.store.database import among, storable
 from stopmargin.models.store.paging import Document, Page, Query, as_document, given, newest_first
-from stopmargin.models.store.tables import files, fleets, landings, runway_ends
+from stopmargin.models.store.queries import go_arounds, listings
+from stopmargin.models.store.queries.aliases import has_shown_id, shown_id, shown_ids, stored_id
+from stopmargin.models.store.queries.listings import selection
+from stopmargin.models.store.tables import files, fleets, landings, runway_ends, tokens
 from stopmargin.models.store.tables.of_monitoring import MOVEMENTS_MONTH, reviews, stale_sums
 
 OPEN, CONFIRMED, DATA_FAULT = STATES = ("open", "confirmed", "data_fault")
-LONGEST_COMMENT = 2000  # characters
+LONGEST_COMMENT, _LONGEST_NAME = 2000, 200  # characters
+KEYS = (
+    "id", "operator", "fleet", "airport", "runway", "month", "landing", "event", "review",
+    "comment", "reviewed_by", "reviewed_at", "event_id",
+)  # fmt: skip
 # A new method or layout moves a touchdown by seconds, while a circuit takes minutes.
 _SAME_MOMENT_S = 45.0
-_r, _reviewed = reviews.c, landings.alias("reviewed")
+_EVENT_ID = re.compile(r"(?P<id>[0-9]{1,18})(?:\.(?P<number>[0-9]{1,6}))?-[a-z0-9_]{1,60}")
+_r, _later, _reviewed = reviews.c, reviews.alias("later"), landings.alias("reviewed")
 _VERDICT = (_r.event, _r.state.label("review"), _r.comment, _r.reviewed_by, _r.reviewed_at)
 _AT_ITS_MOMENT = sa.and_(
     _r.of_landing,
@@ -37,18 +48,25 @@ class Verdict:
     comment: str | None
     reviewed_by: str
 
+    def __post_init__(self) -> None:
+        if len(self.comment or "") > LONGEST_COMMENT or len(self.reviewed_by) > _LONGEST_NAME:
+            raise InputError(
+                f"a comment can have {LONGEST_COMMENT:,} characters, and a reviewer's name "
+                f"{_LONGEST_NAME}. Shorten it."
+            )
 
-def _of_landings() -> Query:
-    """Select each review once for every copy of its landing."""
+
+def _of_landings(landing: sa.ColumnElement[int]) -> Query:
+    """Select each review once for every copy of its landing, with that copy's id as `landing`."""
     joined = reviews.join(_reviewed, _AT_ITS_MOMENT).join(landings, _IS_A_COPY)
-    return sa.select(landings.c.id.label("landing"), *_VERDICT).select_from(joined)
+    return sa.select(landing.label("landing"), *_VERDICT).select_from(joined)
 
 
 def of_landings(db: sa.Connection, landing_ids: Collection[int]) -> dict[int, list[Document]]:
     """Return the reviews of these landings, the oldest first, by the landing's id."""
     found: dict[int, list[Document]] = {}
-    query = _of_landings().where(among(landings.c.id, list(landing_ids))).order_by(_r.id)
-    for row in db.execute(query).mappings():
+    query = _of_landings(shown_id(db, landings.c.id)).order_by(_r.id)
+    for row in db.execute(query.where(has_shown_id(db, landings.c.id, landing_ids))).mappings():
         review = as_document(row)
         found.setdefault(review.pop("landing"), []).append(review)
     return found
@@ -72,12 +90,22 @@ def of_movements(db: sa.Connection, movements: list[Document]) -> list[list[Docu
     ]
 
 
-def with_data_fault(fleet_id: int) -> sa.Select[int]:
-    """Return a query for the ids of the landings of a fleet that have a data fault in force."""
-    latest = _of_landings().where(landings.c.fleet_id == fleet_id)
+def data_faults(*conditions: sa.ColumnElement[bool]) -> sa.Select[int, str]:
+    """Return a query for the data faults in force on the landings that meet the `conditions`.
+
+    Each is the stored id of a landing, and the event.
+    """
+    latest = _of_landings(landings.c.id).where(*conditions)
     rank = sa.func.row_number().over(partition_by=(landings.c.id, _r.event), order_by=_r.id.desc())
     ranked = latest.add_columns(rank.label("rank")).correlate(None).subquery()
-    return sa.select(ranked.c.landing).where(ranked.c.rank == 1, ranked.c.review == DATA_FAULT)
+    query = sa.select(ranked.c.landing, ranked.c.event)
+    return query.where(ranked.c.rank == 1, ranked.c.review == DATA_FAULT)
+
+
+def with_data_fault(fleet_id: int) -> sa.Select[int]:
+    """Return a query for the stored ids of a fleet's landings that have a data fault in force."""
+    faults = data_faults(landings.c.fleet_id == fleet_id)
+    return faults.with_only_columns(faults.selected_columns.landing)
 
 
 def add(db: sa.Connection, one: Document, event: str, verdict: Verdict) -> bool:
@@ -88,9 +116,10 @@ def add(db: sa.Connection, one: Document, event: str, verdict: Verdict) -> bool:
     """
     c, of_landing = landings.c, "kind" not in one
     if of_landing:
+        landing_id = stored_id(db, c.id, one["id"])
         copies = sa.select(c.fleet_id, c.month, c.runway_end_id)
-        stale = copies.join(_reviewed, _IS_A_COPY).where(_reviewed.c.id == one["id"])
-        query = sa.select(c.file_id, c.touchdown_s, c.cue).filter_by(id=one["id"])
+        stale = copies.join(_reviewed, _IS_A_COPY).where(_reviewed.c.id == landing_id)
+        query = sa.select(c.file_id, c.touchdown_s, c.cue).filter_by(id=landing_id)
         if (row := db.execute(query).first()) is None:
             return False
         # The moment of a table's row is its line.
@@ -111,27 +140,77 @@ def page(
     db: sa.Connection,
     operator: str | None,
     fleet: str | None,
+    state: str | None,
     cursor: int | None,
     limit: int | None,
 ) -> Page:
-    """Return one page of all reviews, the latest first, with those that later ones have replaced.
+    """Return one page of the reviews that are in force, the latest first.
 
-    Each has the id of its `landing`, which is None for a go-around or a touch-and-go, and for a
-    landing that a new reading of its file no longer finds.
+    Each has the `event_id` of its event. That is None if a new reading of the file no longer finds
+    the landing, go-around or touch-and-go.
 
     Args:
         db: The connection.
         operator: List only this operator's; None matches all.
         fleet: List only this fleet's; None matches all.
+        state: List only those in this one of `STATES`; None matches all.
         cursor: The `next` of the previous page, or None for the first page.
         limit: The most items on the page, or None for all.
     """
-    place = _reviewed.c.id.label("landing"), runway_ends.c.airport, runway_ends.c.name
-    landed = sa.select(*place).outerjoin_from(_reviewed, runway_ends).where(_AT_ITS_MOMENT)
-    at = landed.correlate(reviews).limit(1).lateral()
+    place = runway_ends.c.airport, runway_ends.c.name.label("runway"), _reviewed.c.month
+    landed = sa.select(_reviewed.c.id, *place).outerjoin_from(_reviewed, runway_ends)
+    at = landed.where(_AT_ITS_MOMENT).correlate(reviews).limit(1).lateral()
+    replaced = sa.exists().where(
+        _later.c.file_id == _r.file_id, _later.c.id > _r.id, _later.c.event == _r.event,
+        _later.c.of_landing == _r.of_landing, sa.func.abs(_later.c.at_s - _r.at_s) <= _r.within_s,
+    )  # fmt: skip
     query = sa.select(
-        _r.id, fleets.c.operator, fleets.c.name.label("fleet"), at.c.airport,
-        at.c.name.label("runway"), at.c.landing, *_VERDICT, _r.file_id, _r.at_s, _r.of_landing,
+        _r.id, fleets.c.operator, fleets.c.name.label("fleet"), at.c.airport, at.c.runway,
+        at.c.month, at.c.id.label("landing"), *_VERDICT, _r.file_id, _r.at_s, _r.of_landing,
     ).select_from(reviews.join(files).join(fleets).outerjoin(at, sa.true()))  # fmt: skip
-    query = query.where(*given((fleets.c.operator, operator), (fleets.c.name, fleet)))
-    return newest_first(db, query, _r.id, cursor, limit)
+    query = query.where(~replaced, *selection(operator, fleet), *given((_r.state, state)))
+    found = newest_first(db, query, _r.id, cursor, limit)
+    shown = shown_ids(db, landings.c.id, {one["landing"] for one in found.items} - {None})
+    for review in found.items:
+        file_id, at_s, of_landing = (review.pop(key) for key in ("file_id", "at_s", "of_landing"))
+        review |= {"month": month_text(review["month"]), "landing": shown.get(review["landing"])}
+        subject = review["landing"] and {"id": review["landing"]}
+        for one in [] if of_landing else go_arounds.of_file(db, file_id):
+            if abs(one["at_s"] - at_s) <= _SAME_MOMENT_S:
+                subject = one
+                review |= {key: one[key] for key in ("airport", "runway", "month", "landing")}
+        review["event_id"] = subject and event_id(subject, review["event"])
+    return found
+
+
+def reviewer_of(db: sa.Connection, token_id: int) -> str:
+    """Return the name under which the holder of the token `token_id` reviews events."""
+    name = db.scalar(sa.select(tokens.c.name).filter_by(id=token_id))
+    return f"{name[:100]} (token {token_id})" if name else f"token {token_id}"
+
+
+def event_id(one: Document, event: str) -> str:
+    """Return the id of an `event` of `one`: a listed landing, go-around or touch-and-go.
+
+    It reads "12-long_landing" for the landing 12, and "7.1-go_around" for the first go-around or
+    touch-and-go of the flight 7. Like those ids, it changes when the file is read again.
+    """
+    return f"{one['flight']}.{one['number']}-{event}" if "kind" in one else f"{one['id']}-{event}"
+
+
+def subject_of(db: sa.Connection, event_id: str, operator: str | None) -> Document | None:
+    """Return the landing, go-around or touch-and-go that an `event_id` names, as it is listed.
+
+    The result is None if the id is malformed, or this `operator` has no such thing.
+    """
+    if not (parts := _EVENT_ID.fullmatch(event_id)):
+        return None
+    if parts["number"] is None:
+        return listings.landing(db, int(parts["id"]), operator)
+    movements = go_arounds.of_flight(db, int(parts["id"]), operator)
+    return next((one for one in movements if one["number"] == int(parts["number"])), None)
+
+
+def month_text(month: int | None) -> str | None:
+    """Return a stored `month` such as 202506 as "2025-06", and an unknown one as None."""
+    return f"{month // 100:04}-{month % 100:02}" if month else None

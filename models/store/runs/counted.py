@@ -30,7 +30,7 @@ def counted_landings(fleet_id: int, days: int | None, *columns: Any, reports: bo
 
     Args:
         fleet_id: The fleet.
-        days: Only landings of this many past days are selected; None selects all.
+        days: Only the months that reach into this many past days are selected; None selects all.
         columns: What to select of the table of landings.
         reports: Whether to look up the further column `REPORTED_CODE`, which is otherwise null.
     """
@@ -44,12 +44,17 @@ def counted_landings(fleet_id: int, days: int | None, *columns: Any, reports: bo
     return query.order_by(files.c.sha256, c.touchdown_s).execution_options(yield_per=5000)
 
 
+def _month_of(time: sa.ColumnElement[Any]) -> sa.ColumnElement[int]:
+    return sa.cast(sa.func.to_char(time, "YYYYMM"), sa.Integer)
+
+
 def _usable(fleet_id: int, days: int | None) -> list[sa.ColumnElement[bool]]:
     c = landings.c
     conditions = [c.fleet_id == fleet_id, c.runway_end_id.is_not(None), c.counted]
     if days:
-        dated = sa.func.coalesce(c.time, files.c.received_at)
-        conditions.append(dated >= sa.func.now() - timedelta(days=days))
+        # A month leaves as a whole, or the day on which a landing left would give its date.
+        month = sa.func.coalesce(sa.func.nullif(c.month, 0), _month_of(files.c.received_at))
+        conditions.append(month >= _month_of(sa.func.now() - timedelta(days=days)))
     return conditions
 
 
