@@ -131,7 +131,9 @@ class Monitor:
         """Return the reviews of each of these landings, go-arounds and touch-and-goes."""
         landed = reviews.of_landings(self._db, [one["id"] for one in listed if "id" in one])
         others = iter(reviews.of_movements(self._db, [one for one in listed if "kind" in one]))
-        return [next(others) if "kind" in one else landed.get(one.get("id", 0), []) for one in listed]
+        return [
+            next(others) if "kind" in one else landed.get(one.get("id", 0), []) for one in listed
+        ]
 
     def _of(self, listed: list[Document]) -> list[list[Document]]:
         """Return the events of each of these landings, go-arounds and touch-and-goes."""

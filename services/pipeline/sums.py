@@ -99,7 +99,9 @@ def _tallies(measured: list[Document]) -> dict[str, Tally]:
     names = list(dict.fromkeys(itertools.chain.from_iterable(measured)))
     table = np.array([list(map(one.get, names)) for one in measured], np.float64, ndmin=2)
     known = np.abs(table) <= _LARGEST
-    return {name: Tally.of(table[known[:, k], k]) for k, name in enumerate(names) if known[:, k].any()}
+    return {
+        name: Tally.of(table[known[:, k], k]) for k, name in enumerate(names) if known[:, k].any()
+    }
 
 
 def _of_landings(landed: Iterable[tuple[Document, set[str]]], rules: Rules) -> Sums:
@@ -192,7 +194,7 @@ def _renew(db: sa.Connection, fleet: _Fleet, deadline: float) -> bool:
 
 
 def keep_up(db: sa.Connection, settings: Settings) -> bool:
-    """Renew stale sums for a few seconds, with these `settings`, and return whether more are left."""
+    """Renew stale sums by these `settings` for a few seconds, and return whether more are left."""
     deadline = time.monotonic() + _SCHEDULER_S
     for fleet in _behind(db, _fleets(db, settings, LandingFilter())):
         own = fleet.is_summed_by(monthly_sums.rules_of(db, [fleet.id]))
@@ -232,7 +234,9 @@ def by_month(
             # A process with other thresholds may have started over, before the reading or in it.
             rules = monthly_sums.rules_of(db, ids)
             found = monthly_sums.by_month(db, ids, flown, measurement)
-            if monthly_sums.rules_of(db, ids) == rules and all(f.is_summed_by(rules) for f in fleets):
+            if monthly_sums.rules_of(db, ids) == rules and all(
+                f.is_summed_by(rules) for f in fleets
+            ):
                 return found
             waiting = fleets
         if time.monotonic() > deadline:

@@ -102,7 +102,7 @@ def _hypergeometric_tail(least: int, drawn: int, events: int, landings: int) -> 
 
 
 def change_of_values(now: Tally, before: Tally) -> Change:
-    """Return the direction in which the values `now` differ from those `before` by more than chance.
+    """Return the direction in which the values `now` differ from those `before` beyond chance.
 
     It is the test of Mann and Whitney, in its normal approximation with corrections for ties and
     for continuity.

@@ -163,7 +163,7 @@ def replace_landings(
 def replace_movements(
     db: sa.Connection, fleet_id: int, found: Mapping[int, Mapping[Place, Sums]]
 ) -> None:
-    """Replace all sums of a fleet's go-arounds and touch-and-goes by those `found` in each month."""
+    """Replace all sums of a fleet's go-arounds and touch-and-goes by those `found`, by month."""
     db.execute(monthly_sums.delete().filter_by(fleet_id=fleet_id, of_landings=False))
     for month, places in found.items():
         key = {"fleet_id": fleet_id, "month": month, "of_landings": False}

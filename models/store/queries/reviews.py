@@ -8,6 +8,7 @@ landing also holds for the copies of the landing in other files. The ids of land
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -158,17 +159,27 @@ def page(
         limit: The most items on the page, or None for all.
     """
     place = runway_ends.c.airport, runway_ends.c.name.label("runway"), _reviewed.c.month
-    landed = sa.select(_reviewed.c.id, *place).outerjoin_from(_reviewed, runway_ends)
-    at = landed.where(_AT_ITS_MOMENT).correlate(reviews).limit(1).lateral()
-    replaced = sa.exists().where(
-        _later.c.file_id == _r.file_id, _later.c.id > _r.id, _later.c.event == _r.event,
-        _later.c.of_landing == _r.of_landing, sa.func.abs(_later.c.at_s - _r.at_s) <= _r.within_s,
-    )  # fmt: skip
+    landed = sa.select(_reviewed.c.id, _reviewed.c.identity, *place)
+    landed = landed.outerjoin_from(_reviewed, runway_ends).where(_AT_ITS_MOMENT)
+    at = landed.correlate(reviews).limit(1).lateral()
+    later = _later.c
+
+    def is_reviewed_later(file_id: Any, moment_s: Any) -> sa.ColumnElement[bool]:
+        return sa.and_(
+            later.file_id == file_id, sa.func.abs(later.at_s - moment_s) <= later.within_s,
+            later.id > _r.id, later.event == _r.event, later.of_landing == _r.of_landing,
+        )  # fmt: skip
+
+    c = landings.c
+    in_a_copy = c.identity == at.c.identity, is_reviewed_later(c.file_id, c.touchdown_s)
+    replaced = sa.exists().where(is_reviewed_later(_r.file_id, _r.at_s))
+    replaced_in_a_copy = sa.exists().where(*in_a_copy)
     query = sa.select(
         _r.id, fleets.c.operator, fleets.c.name.label("fleet"), at.c.airport, at.c.runway,
         at.c.month, at.c.id.label("landing"), *_VERDICT, _r.file_id, _r.at_s, _r.of_landing,
     ).select_from(reviews.join(files).join(fleets).outerjoin(at, sa.true()))  # fmt: skip
-    query = query.where(~replaced, *selection(operator, fleet), *given((_r.state, state)))
+    query = query.where(~replaced, ~replaced_in_a_copy)
+    query = query.where(*selection(operator, fleet), *given((_r.state, state)))
     found = newest_first(db, query, _r.id, cursor, limit)
     shown = shown_ids(db, landings.c.id, {one["landing"] for one in found.items} - {None})
     for review in found.items:

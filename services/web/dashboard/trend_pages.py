@@ -59,7 +59,12 @@ def trend(caller: Viewer, asked: Annotated[AskedTrend, Query()]) -> Response:
             found = trends.periods(db, caller.settings, selection, _PATIENCE_S)
         except sums.StillSumming:
             found = None
-    context = {"asked": asked, "events": EVENTS, "measurements": measurements, "words": trend_tables}
+    context = {
+        "asked": asked,
+        "events": EVENTS,
+        "measurements": measurements,
+        "words": trend_tables,
+    }
     recent = trends.latest(found or [], _PERIODS)
     dated = trends.rows_of(recent, selection)
     rows = [*dated[::-1], *trends.rows_of([p for p in found or () if not p.month], selection)]
@@ -70,7 +75,9 @@ def trend(caller: Viewer, asked: Annotated[AskedTrend, Query()]) -> Response:
         "rows": rows,
         "chart": trend_chart(dated),
         "lines": [] if asked.measurement else overview(recent, asked.severity),
-        "earlier": _month_before(dated[0]["month"]) if found and dated and found[0] is not recent[0] else None,
+        "earlier": _month_before(dated[0]["month"])
+        if found and dated and found[0] is not recent[0]
+        else None,
         "future": bool(dated) and any(month > dated[-1]["month"] for month in flown_in),
     }
     return page(caller.request, "trends.html", scope=scope, **context, **shown)
