@@ -24,7 +24,7 @@ def add_file(db, fleet_id):
 
 
 def add_landings(db, fleet_id, end, month, measured, file_id=None, first_s=1000.0):
-    """Store a landing for each of the `measured` values, ten minutes apart, and return their ids."""
+    """Store a landing for each of the `measured` values, ten minutes apart; return their ids."""
     same = {"fleet_id": fleet_id, "runway_end_id": end, "month": month, "cue": "gear"}
     same |= {"file_id": file_id or add_file(db, fleet_id), "touchdown_sd_s": 0.1, "reasons": {}}
     same |= {"warnings": [], "method_version": 1, "series": b"", "likeness": b""}

@@ -117,7 +117,8 @@ def test_a_step_is_marked_and_the_quantiles_are_those_of_the_landings(db):
         "up"
     ]
     assert column(rows(db, event="tailwind"), "change") == [*steady, None]
-    assert column(found := rows(db, measurement=key), "change") == [*steady, "up"]
+    found = rows(db, measurement=key)
+    assert column(found, "change") == [*steady, "up"]
     for row, measured in zip(found, flown.values(), strict=True):
         expected = np.quantile(column(measured, key), trends.LEVELS)
         assert list(row["quantiles"].values()) == pytest.approx(expected, rel=1e-6)
