@@ -74,7 +74,7 @@ def airport_positions(
     e, r = runway_ends.c, results.c
     run = sa.select(current_runs.c.run_id).filter_by(operator=operator, incident=incident)
     query = sa.select(r.airport, e.latitude_deg, e.longitude_deg).join_from(results, runway_ends)
-    query = query.where(
+    query = query.where(r.level == "runway").where(
         r.run_id == run.scalar_subquery(), r.operator == operator, r.incident == incident
     )
     return {airport: (north, east) for airport, north, east in db.execute(query.order_by(e.id))}

@@ -9,7 +9,7 @@ from stopmargin.models.risk.changes import Changes
 from stopmargin.models.risk.fitting.group import columns_at, fit_runway
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.uq.streams import quasi_random_scores, stream
-from stopmargin.services.presentation.labels import QUANTITIES, Quantity, quantity
+from stopmargin.services.presentation.labels import QUANTITIES, Quantity, margin_quantity, quantity
 from support.windy import windy_fleet
 
 
@@ -45,6 +45,7 @@ def test_a_value_is_read_in_the_unit_of_its_label():
     assert quantity("headwind_mps").reading(10 * 1852 / 3600) == "10"
     assert quantity("touchdown_sink_mps").reading(3.048) == "600"
     assert quantity("margin_one_in_a_million_mps").heading == "1-in-a-million margin, m/s"
+    assert margin_quantity("mps", "hard_landing").with_unit(1.524) == "300 ft/min"
     assert [quantity(n).in_sentence for n in ("mass_kg", "f_factor")] == ["mass", "F-factor"]
 
 

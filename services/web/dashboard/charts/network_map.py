@@ -77,7 +77,7 @@ def _land(corner: Floats, pixels_per_deg: Floats) -> str:
         for i in np.flatnonzero(seen):
             # What lies outside is pressed onto a frame just beyond the edge, which keeps the fill.
             points = ((rings[i] - origin) * pixels_per_deg).clip(-2, size + 2).round().astype(int)
-            points = points[np.diff(points, axis=0, prepend=-9).any(axis=1)]
+            points = points[(points != np.roll(points, 1, 0)).any(axis=1)]
             straight = (points == np.roll(points, 1, 0)) & (points == np.roll(points, -1, 0))
             if len(points := points[~straight.any(axis=1)]) > 2:
                 parts.append(f"M{' '.join(map(str, points.ravel()))}z")

@@ -1,17 +1,21 @@
 """From an empty installation to the report, as an analyst would go."""
 
 import base64
+import contextlib
 import csv
 import os
 import pty
 import re
 import signal
 import subprocess
+import threading
 from types import SimpleNamespace
 
 import httpx
 import openpyxl
 import pytest
+import sqlalchemy as sa
+import uvicorn
 from playwright.sync_api import expect
 from pyarrow import parquet
 
@@ -19,6 +23,9 @@ from stopmargin.models.store.auth import tokens
 from stopmargin.models.store.database import engine_for
 from stopmargin.services.demo.airline import runway_end
 from stopmargin.services.demo.recorder import LAYOUT_FILE
+from stopmargin.services.presentation import units
+from stopmargin.services.settings import Settings
+from stopmargin.services.web import app
 from stopmargin.services.web.dashboard import wording
 from support import flights
 from support.api import Api, Service
@@ -30,6 +37,23 @@ pytestmark = pytest.mark.xdist_group("dashboard")
 OPERATOR, FLEET = "<script>alert(1)</script> & Co", '=1+1 "><img src=x onerror=alert(2)> $\\x$'
 NOTHING_RARE = {f"assumptions__{name}": 0 for name in list(PLAIN)[:-2]}
 IDENTIFYING = re.compile("D-AIXY|2025-06-25")
+TOUCHDOWN = "touchdown_distance_m"
+# Gives the operator "many" a copy of one result at each of 500 airports.
+MANY = """
+WITH one AS (
+    SELECT * FROM results WHERE operator = :operator AND level = 'runway' ORDER BY id LIMIT 1
+), ends AS (
+    SELECT DISTINCT ON (md5(airport)) * FROM runway_ends WHERE landing_distance_m > 3000
+    ORDER BY md5(airport) LIMIT 500
+), made AS (
+    INSERT INTO current_runs SELECT 'many', incident, run_id, now() FROM one
+)
+INSERT INTO results
+    (run_id, level, operator, incident, fleet, airport, runway_end_id, summary, document)
+SELECT run_id, level, 'many', incident, fleet, ends.airport, ends.id, summary,
+    (document::jsonb || jsonb_build_object('operator', 'many', 'airport', ends.airport))::json
+FROM one, ends
+"""
 DROP = """(zone, files) => {
   const dataTransfer = new DataTransfer();
   for (const [name, text] of Object.entries(files))
@@ -49,9 +73,9 @@ def site(tmp_path_factory, new_database, browser):
     """It is filled through its own pages."""
     url = new_database()
     cli = Stopmargin(
-        tmp_path_factory.mktemp("site"), database_url=url, target_cov=0.2, **NOTHING_RARE
+        tmp_path_factory.mktemp("site"), database_url=url, target_cov=0.3, **NOTHING_RARE
     )
-    cli.set(target_probability=1e-9, refresh_cron="off", incidents="overrun,hard_landing")
+    cli.set(target_probability=1e-9, refresh_cron="off")
     service, engine = (
         Service([PROGRAM, "serve", "--port=0"], cli.env, cli.folder / "log"),
         engine_for(url),
@@ -106,7 +130,7 @@ def fill(browser, site):
         )
         for run in (1, 2):
             page.get_by_role("button", name="Refresh the risk").click()
-            expect(page.locator("#runs").get_by_text("4 figures", exact=True)).to_have_count(run)
+            expect(page.locator("#runs").get_by_text("2 figures", exact=True)).to_have_count(run)
 
 
 def is_sound(page):
@@ -152,7 +176,7 @@ def test_the_numbers_are_those_of_the_api_from_the_network_to_the_report(browser
         )
         assert (
             page.locator("img").evaluate_all("all => all.map(one => one.naturalWidth > 0)")
-            == [True] * 4
+            == [True] * 3
         )
         expect(page.locator("main")).to_contain_text("There is no clear change")
         expect(page.locator(".headline")).to_contain_text(wording.between(worst["data_interval"]))
@@ -203,7 +227,7 @@ def test_landings_by_keyboard_on_a_tablet_and_only_an_admin_sees_who_flew(browse
     with visit(browser, site.url, width=768) as page:
         sign_in(page, site.token("analyst"))
         assert is_sound(page)
-        for _ in range(4):  # the skip link, and the first three pages
+        for _ in range(6):  # the skip link, and the first five pages
             page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         expect(page.locator("#found")).to_contain_text("Long landing")
@@ -212,18 +236,19 @@ def test_landings_by_keyboard_on_a_tablet_and_only_an_admin_sees_who_flew(browse
         expect(page.locator("#found tbody tr")).to_have_count(32)
         page.locator("#found tbody a").first.click()
         expect(page.locator("main")).to_contain_text("80 kt")
-        drawn = page.locator("img").evaluate_all("all => all.map(one => one.naturalWidth > 0)")
-        assert drawn == [True] * 2  # the traces and the friction
+        expect(page.locator("#traces .band")).to_have_count(6)
+        assert page.locator("img").evaluate("friction => friction.naturalWidth > 0")
         assert is_sound(page)
         landing = page.url.removeprefix(site.url)
     for role in ("viewer", "analyst", "admin"):
         with Api(site.url, site.token(role)) as client:
+            before = role == "admin" and len(client.items("/api/v1/identified-reads"))
             for path in (landing, "/landings", "/landings?show=all", "/operations"):
                 assert bool(IDENTIFYING.search(client.get(path).raise_for_status().text)) == (
                     role == "admin"
                 )
             if role == "admin":
-                assert len(client.items("/api/v1/identified-reads")) == 4
+                assert len(client.items("/api/v1/identified-reads")) == before + 4
 
 
 def test_another_operator_and_a_stranger_see_nothing(site):
@@ -288,55 +313,180 @@ def test_the_cookie_is_safe_and_no_other_site_can_use_it(site):
 def test_exports_and_the_report_from_the_command_line(site):
     cli, folder, results = site.cli, site.cli.folder, site.api.items("/results")
     expected = [(FLEET, r["probability"], r["credible_interval"][1]) for r in results]
+    own = "--operator", OPERATOR
     keys = ("fleet", "probability", "credible_interval_high")
-    cli("export", "--output", "r.xlsx")
+    cli("export", "--output", "r.xlsx", *own)
     names, *rows = openpyxl.load_workbook(folder / "r.xlsx").active.rows
     cells = [[row[[name.value for name in names].index(key)] for key in keys] for row in rows]
     assert [(a.value, b.value, c.value) for a, b, c in cells] == [
         pytest.approx(row) for row in expected
     ]
     assert cells[0][0].data_type == "s"
-    cli("export", "landings", "--output", "l.parquet")
+    cli("export", "landings", "--output", "l.parquet", *own)
     table = parquet.read_table(folder / "l.parquet")
     assert (table.num_rows, str(table["mass_kg"].type), str(table["mass_estimated"].type)) == (
         33,
         "double",
         "bool",
     )
-    cli("export", "events", "--output", "events", "--format", "csv")
+    cli("export", "events", "--output", "events", "--format", "csv", *own)
     with (folder / "events").open() as file:
         assert {row["fleet"] for row in csv.DictReader(file)} == {f"'{FLEET}"}
     assert "cannot be written" in cli("report", "--output", "nowhere/r.html", status=2).stderr
-    cli("report", "--output", "r.html", "--incident", "hard_landing")
+    cli("report", "--output", "r.html", *own)
     text = (folder / "r.html").read_text()
-    assert "Hard landing risk" in text
+    assert "Overrun risk" in text and "Touchdown zone" in text
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", text)
 
 
-def test_every_incident_goes_from_a_recording_to_its_pages(browser, stopmargin):
-    stopmargin.set(incidents="", **NOTHING_RARE)
-    runway = runway_end("EGJJ", "26")
+def test_every_incident_goes_from_a_recording_to_its_pages(browser, site):
+    cli, runway = site.cli, runway_end("EGJJ", "26")
     landings = [
         flights.fly(i, runway=runway, sink_mps=0.4 + 0.15 * i, pitch_deg=4 + 0.5 * i)
         for i in range(8)
     ]
-    (stopmargin.folder / "a.dat").write_bytes(flights.arinc(flights.joined(landings)))
-    fleet = "--fleet=one", "--aircraft=A320", "--layout", LAYOUT_FILE
-    said = stopmargin("assess", "a.dat", *fleet).stdout
-    token = stopmargin("token", "create", "--role=viewer").stdout.strip()
-    service = Service([PROGRAM, "api", "--port=0"], stopmargin.env, stopmargin.folder / "log")
+    (cli.folder / "a.dat").write_bytes(flights.arinc(flights.joined(landings)))
+    fleet = "--operator=second", "--fleet=one", "--aircraft=A320", "--layout", LAYOUT_FILE
+    cli.set(incidents="")
     try:
-        with visit(browser, eventually(service.urls)[0].removesuffix("/api/v1")) as page:
-            sign_in(page, token)
-            for incident in ("Overrun", "Veer-off", "Low energy", "Hard landing", "Tail strike"):
-                assert f"{incident} risk" in said
-                page.get_by_role("link", name=incident).click()
-                expect(page.locator(".ranking .range")).to_have_count(1)
-                page.locator(".ranking tbody a").first.click()
-                expect(page.locator("main")).to_contain_text("The typical incident")
-                page.get_by_role("link", name="Network").click()
+        said = cli("assess", "a.dat", *fleet).stdout  # on the workers that are running already
     finally:
-        service.kill()
+        cli.set(incidents="overrun")
+    with visit(browser, site.url) as page:
+        sign_in(page, site.token("viewer", "second"))
+        for incident in ("Overrun", "Veer-off", "Low energy", "Hard landing", "Tail strike"):
+            assert f"{incident} risk" in said
+            page.get_by_role("link", name=incident).click()
+            expect(page.locator(".ranking .range")).to_have_count(1)
+            page.locator(".ranking tbody a").first.click()
+            expect(page.locator("#why .answer")).to_contain_text("on this runway comes from")
+            expect(page.locator("#why details")).to_contain_text("The typical incident")
+            page.get_by_role("link", name="Network").click()
+    cli("report", "--output=r.html", "--operator=second", "--incident=hard_landing")
+    text = (cli.folder / "r.html").read_text()
+    assert "Hard landing risk" in text and "Overrun risk" not in text
+
+
+def runway_page(airport, runway):
+    return f"/runway?{httpx.QueryParams(fleet=FLEET, airport=airport, runway=runway)}"
+
+
+@pytest.mark.parametrize(("role", "width"), [("viewer", 360), ("admin", 1280)])
+def test_a_point_leads_to_its_landing_by_mouse_and_by_keyboard(browser, site, role, width):
+    token = site.token(role)
+    with Api(f"{site.url}/api/v1", token) as api:
+        flown = sorted(api.items("/landings", airport="EGJJ"), key=lambda one: one[TOUCHDOWN])
+    with visit(browser, site.url, width) as page:
+        sign_in(page, token)
+        assert is_sound(page)
+        page.locator("#map a", has_text="EGJJ 26").locator("circle, path").click()
+        points = page.locator(".touchdowns a")
+        expect(points).to_have_count(32)
+        # They have the ids that this role sees, and are in order of place and not of time.
+        links = points.evaluate_all("all => all.map(one => one.getAttribute('href'))")
+        assert links == [f"/landings/{one['id']}" for one in flown]
+        pavement, mark = (
+            page.locator(part).last.bounding_box() for part in (".pavement", ".touchdowns circle")
+        )
+        start = page.locator(".zone").bounding_box()["x"]
+        share = (mark["x"] + mark["width"] / 2 - start) / (
+            pavement["x"] + pavement["width"] - start
+        )
+        length = runway_end("EGJJ", "26").landing_distance_m
+        assert share * length == pytest.approx(flown[-1][TOUCHDOWN], abs=5)
+        assert is_sound(page)
+
+        page.locator("#why summary").focus()
+        while not page.evaluate("document.activeElement.closest('[data-points]') !== null"):
+            page.keyboard.press("Tab")
+        page.keyboard.press("ArrowRight")
+        expect(page.locator(".readout")).to_contain_text(f"at {flown[1][TOUCHDOWN]:,.0f} m")
+        page.keyboard.press("Tab")  # all the touchdowns take one
+        expect(page.locator(".readout")).to_contain_text("down to 80 kt")
+        page.keyboard.press("Shift+Tab")
+        page.keyboard.press("Enter")
+        expect(page.locator("h1")).to_contain_text(f"Landing {flown[1]['id']} ")
+        expect(page.locator("#traces")).to_contain_text("24 other landings of this fleet on this")
+        assert ("airspeed" in page.locator("#traces").text_content()) == (role == "admin")
+        assert is_sound(page)
+
+        page.goto(runway_page("EDDH", "23"))
+        expect(page.locator("#plan")).to_contain_text("The one touchdown is at 1,")
+        page.locator(".touchdowns circle").click()
+        expect(page.locator("#traces")).to_contain_text("on any runway")
+
+
+def test_explain_gives_the_answer_of_the_page(browser, site):
+    said = site.cli("explain", "--operator", OPERATOR, "--airport=EGJJ").stdout
+    with visit(browser, site.url) as page:
+        sign_in(page, site.token("viewer"))
+        page.goto(runway_page("EGJJ", "26"))
+        assert page.locator(".answer").inner_text() in " ".join(said.split())
+        rows = page.locator(".causes tr:not(.group)").evaluate_all(
+            "all => all.map(row => [row.cells[0].innerText, row.cells[1].firstChild.data.trim()])"
+        )
+        expect(page.get_by_text("Sobol index")).to_be_hidden()
+    listed = re.findall(r"^(\d)  (\w.*?)  ", said.partition("Details")[0], re.MULTILINE)
+    assert listed == [(rank, cause.lower()) for rank, cause in rows] != []
+
+
+@contextlib.contextmanager
+def served_in_feet(site):
+    """Serve the site's database a second time, from this process, and yield the URL."""
+    settings = Settings(distance_unit="ft", listen_port=0)
+    made = app.create_app(settings, site.cli.env["STOPMARGIN_DATABASE_URL"])
+    server = uvicorn.Server(uvicorn.Config(made, log_config=None, lifespan="off", ws="none"))
+    listener = app.listening(settings)
+    thread = threading.Thread(target=server.run, args=([listener],))
+    thread.start()
+    try:
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+    finally:
+        server.should_exit = True
+        thread.join()
+        made.state.engine.dispose()
+        units.show_distances_in("m")
+
+
+def test_with_feet_no_page_shows_metres_and_the_api_keeps_them(browser, site):
+    [one] = site.api.items("/landings", airport="EDDH")
+    with served_in_feet(site) as url, visit(browser, url) as page:
+        sign_in(page, token := site.token("analyst"))
+        with Api(url, token) as client:
+            assert client.items("/api/v1/landings", airport="EDDH") == [one]
+            paths = runway_page("EGJJ", "26"), "/landings", f"/landings/{one['id']}", "/report"
+            for path in paths:
+                text = client.get(path).raise_for_status().text
+                charts = map(base64.b64decode, re.findall(r'base64,(.*?)"', text))
+                words = re.sub(r"<[^>]*>", " ", text + b"".join(charts).decode())
+                assert not re.findall(r".{20}[\d,] m\b(?!/)", words), path
+            assert (
+                f"at {one[TOUCHDOWN] / 0.3048:,.0f} ft"
+                in client.get(runway_page("EDDH", "23")).text
+            )
+        page.goto("/what-if")
+        page.route("**/studies", lambda route: route.fulfill(json={}))
+        page.get_by_label("Maximum touchdown distance from the threshold, ft").fill("2000")
+        with page.expect_request("**/studies") as sent:
+            page.keyboard.press("Enter")
+        assert sent.value.post_data_json["go_around_beyond_m"] == pytest.approx(609.6)
+
+
+def test_a_phone_shows_no_data_and_500_runways(browser, site):
+    with site.engine.begin() as db:
+        db.execute(sa.text(MANY), {"operator": OPERATOR})
+    with visit(browser, site.url, width=360) as page:
+        sign_in(page, site.token("viewer", "many"))
+        expect(page.locator(".pages")).to_contain_text("1 to 50 of 500")
+        expect(page.locator("#map a")).to_have_count(500)
+        expect(page.locator("#map a[tabindex='0']")).to_have_count(1)
+        assert is_sound(page)
+        page.context.clear_cookies()
+        sign_in(page, site.token("viewer", "nobody"))
+        for name in ("Network", "Trends", "Compare", "What-if", "Landings"):
+            page.get_by_role("link", name=name, exact=True).click()
+            expect(page.locator("h1")).to_have_text("No results yet")
+            assert is_sound(page)
 
 
 def test_on_a_terminal_the_demo_ends_by_offering_the_dashboard(browser, tmp_path):
@@ -356,6 +506,10 @@ def test_on_a_terminal_the_demo_ends_by_offering_the_dashboard(browser, tmp_path
             expect(page.locator("main")).to_contain_text("its slippery runway is invented")
             worst = page.locator(".ranking tbody tr").first
             expect(worst).to_contain_text(re.compile("EHRD 24.*Slippery when wet", re.DOTALL))
+            page.locator("#map a", has_text="EHRD 24").locator(".alarm").click()
+            expect(page.locator("#why")).to_contain_text("on this slippery runway")
+            page.locator(".stretches a").last.click()
+            expect(page.locator("main")).to_contain_text("m past the threshold")
         risk = {(r["fleet"], r["airport"]): r["probability"] for r in stopmargin.json("results")}
         assert risk["A320", "EGJJ"] > 100 * risk["A320", "EDDH"]
         [found] = [g for g in stopmargin.json("friction") if g["verdict"] == "slippery"]
