@@ -7,7 +7,7 @@ from importlib import metadata
 
 from stopmargin import migrations
 from stopmargin.models.errors import InputError, ServerError
-from stopmargin.models.uq.distributions import vine_library
+from stopmargin.models.uq import vine_library
 from stopmargin.services.commands.doctor import broker, database, findings, storage
 from stopmargin.services.commands.doctor.findings import Finding, Status, failed, ok, warning
 from stopmargin.services.embedded.home import Home

@@ -9,7 +9,7 @@ import redis
 import sqlalchemy as sa
 
 from stopmargin.models.store import duty_times, tables
-from stopmargin.models.uq.distributions import vine_library
+from stopmargin.models.uq import vine_library
 from stopmargin.services.commands.doctor import broker, command, database, findings, storage
 from stopmargin.services.settings import Settings
 from stopmargin.workers import presence
