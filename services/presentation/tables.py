@@ -342,9 +342,11 @@ def events_table(events: Iterable[Document]) -> None:
             reading("touchdown_s", e["touchdown_s"]),
             event_name(e),
             e["severity"],
+            e["review"].replace("_", " "),
+            str(e["event_id"]),
             event_reading(e),
         ]
         for e in events
     )
     names = [*map(Column, ("File", "Fleet", "Runway")), *numeric_columns("touchdown_s")]
-    write_table([*names, *map(Column, ("Event", "Severity", "Because"))], rows)
+    write_table([*names, *map(Column, ("Event", "Severity", "Review", "Id", "Because"))], rows)
