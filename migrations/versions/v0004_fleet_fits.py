@@ -28,3 +28,9 @@ def upgrade() -> None:
     for table, name, default in (("groups", "audited", "false"), ("runs", "reuses", "true")):
         flag = sa.Column(name, sa.Boolean(), nullable=False, server_default=sa.text(default))
         op.add_column(table, flag)
+    # With these, the search for a new landing's copies passes over the fleet's dated history.
+    for name, where, columns in (
+        ("undated", "time IS NULL", ["fleet_id", "latitude_deg", "ground_speed_mps"]),
+        ("listed", "cue = 'table'", ["fleet_id", "runway_end_id", "month"]),
+    ):
+        op.create_index(f"ix_landings_{name}", "landings", columns, postgresql_where=sa.text(where))

@@ -247,8 +247,10 @@ def _is_fill(values: Floats) -> Bools:
 
     999 ft is a height if the aircraft flies through it, and a fill value if the signal jumps there.
     """
-    suspect = np.abs(values) >= 999
-    suspect[suspect] = np.isin(values[suspect], _FILL_VALUES)
+    suspect, low, high = np.zeros(values.size, bool), np.fmin.reduce(values), np.fmax.reduce(values)
+    for fill in _FILL_VALUES:
+        if low <= fill <= high:
+            suspect |= values == fill
     if suspect.any() and not suspect.all():
         others = np.flatnonzero(~suspect)
         nearest = others[np.minimum(others.searchsorted(np.flatnonzero(suspect)), others.size - 1)]

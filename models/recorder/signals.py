@@ -12,6 +12,14 @@ from stopmargin.models.serialisation import Bools, Floats
 _PERIOD_SAMPLES = 500  # enough for a median sampling period, by judgement
 
 
+def median_of(values: Floats) -> float:
+    """Return what `np.median` gives for `values` of shape (n,), several times as fast for few."""
+    ordered, n = np.sort(values), values.size
+    if not n or np.isnan(ordered[-1]):
+        return np.nan
+    return float(ordered[n // 2] if n % 2 else (ordered[n // 2 - 1] + ordered[n // 2]) / 2)
+
+
 @dataclass(frozen=True)
 class Signal:
     """The samples of one sensor.
@@ -46,7 +54,11 @@ class Signal:
     @cached_property
     def period(self) -> float:
         """The median time between the first samples, in seconds; infinite with fewer than two."""
-        return float(np.median(np.diff(self.times[:_PERIOD_SAMPLES]))) if len(self) > 1 else np.inf
+        return median_of(np.diff(self.times[:_PERIOD_SAMPLES])) if len(self) > 1 else np.inf
+
+    @cached_property
+    def _longest_gap(self) -> float:
+        return float((self.times[1:] - self.times[:-1]).max(initial=0))
 
     def where(self, keep: Bools) -> "Signal":
         """Return the samples for which the mask `keep`, of shape (n,), is true."""
@@ -64,9 +76,11 @@ class Signal:
         """
         if not len(self):
             return np.full(np.shape(times), np.nan)
+        values = np.asarray(np.interp(times, self.times, self.values, left=np.nan, right=np.nan))
+        if self._longest_gap <= max_gap:
+            return values
         after = np.minimum(self.times.searchsorted(times), len(self) - 1)
         before = np.maximum(self.times.searchsorted(times, "right") - 1, 0)
-        values = np.interp(times, self.times, self.values, left=np.nan, right=np.nan)
         return np.where(self.times[after] - self.times[before] <= max_gap, values, np.nan)
 
 

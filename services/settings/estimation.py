@@ -57,6 +57,7 @@ class EstimationSettings(BaseModel):
     refresh_window_days: Annotated[int, Field(ge=1, le=100_000)] | None = Field(
         default=None,
         title="Age of the oldest flights used, days",
-        description="It applies to every refresh, a command's too. Without it, all flights are "
-        "used.",
+        description="A run uses the whole months that reach into this many past days, so that the "
+        "day on which a landing drops out does not date it. It applies to every refresh, a "
+        "command's too. Without it, all flights are used.",
     )

@@ -3,15 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from stopmargin.models.flight.cleaning.scales import Scales
 from stopmargin.models.flight.cleaning.wraps import unwrapped_angle, unwrapped_height
 from stopmargin.models.flight.runways.runway_end import EARTH
 from stopmargin.models.recorder.channels import MEANINGS, Channel
 from stopmargin.models.recorder.interpret import LEAPS
-from stopmargin.models.recorder.signals import Recording, Signal
-from stopmargin.models.serialisation import Ints
+from stopmargin.models.recorder.signals import Recording, Signal, median_of
+from stopmargin.models.serialisation import Floats, Ints
 from stopmargin.models.units import GRAVITY
 
 # Normal acceleration is left alone: a hard landing is one real sample far from its neighbours.
@@ -88,8 +87,8 @@ def _clean(channel: Channel, signal: Signal) -> Signal:
         return Signal(s.times, np.unwrap(s.values, period=period)) if period else s
 
     values = continuous(signal).values
-    median = ndimage.median_filter(values, 5, mode="nearest")
-    median[[0, -1]] = np.median(values[:3]), np.median(values[-3:])
+    median = _running_median(values)
+    median[[0, -1]] = median_of(values[:3]), median_of(values[-3:])
     ends = np.ones(len(signal))
     ends[[0, -1]] = 2.0  # there the median lags by a sample
     signal = signal.where(np.abs(values - median) <= limit * ends)
@@ -97,6 +96,15 @@ def _clean(channel: Channel, signal: Signal) -> Signal:
         stuck = _stuck(continuous(signal), limit / 8, channel)
         return signal.where(~stuck | (np.diff(signal.values, prepend=np.inf) != 0))
     return signal.where(~_stuck(continuous(signal), limit, channel))
+
+
+def _running_median(values: Floats) -> Floats:
+    """Return the median of the five values around each, with the two ends repeated."""
+    padded = np.concatenate([values[[0, 0]], values, values[[-1, -1]]])
+    low, high = np.minimum(padded[:-1], padded[1:]), np.maximum(padded[:-1], padded[1:])
+    # Of the two pairs on either side, neither the least nor the greatest value is the median.
+    a, b = np.maximum(low[:-3], low[3:]), np.minimum(high[:-3], high[3:])
+    return np.asarray(np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), values)))
 
 
 def _without_dropouts(normal: Signal) -> Signal:
@@ -111,8 +119,8 @@ def _without_dropouts(normal: Signal) -> Signal:
 
 def _runs(signal: Signal) -> tuple[Ints, Ints]:
     """Return the index of the first sample of each run of equal values, and that after its last."""
-    edges = np.flatnonzero(np.diff(signal.values)) + 1
-    return np.insert(edges, 0, 0), np.append(edges, len(signal))
+    edges = np.flatnonzero(signal.values[1:] != signal.values[:-1]) + 1
+    return np.concatenate([[0], edges]), np.concatenate([edges, [len(signal)]])
 
 
 def _stuck(signal: Signal, limit: float, channel: Channel) -> np.ndarray:
@@ -120,17 +128,18 @@ def _stuck(signal: Signal, limit: float, channel: Channel) -> np.ndarray:
 
     Speeds that rest at 0, and heights that are out of range or on the ground, are not marked.
     """
-    if len(signal) < 3:
+    resting = channel in (Channel.MASS, Channel.AIR_TEMPERATURE, Channel.N1)  # these rest, and step
+    if len(signal) < 3 or resting:
         return np.zeros(len(signal), dtype=bool)
     first, end = _runs(signal)
     leaps = np.abs(np.diff(signal.values[first])) > limit
+    if not leaps.any():
+        return np.zeros(len(signal), dtype=bool)
     leaps &= np.diff(signal.times)[end[:-1] - 1] < 2 * signal.period  # not across a gap
     lasted = signal.times[end - 1] - signal.times[first]
     into, out = np.insert(leaps, 0, False), np.append(leaps, False)
     stuck = out & (end - first > 2) & np.where(into, lasted < 30, (lasted > 2) & (lasted < 30))
-    if channel in (Channel.MASS, Channel.AIR_TEMPERATURE, Channel.N1):  # these do rest, and step
-        stuck[:] = False
-    elif channel in (Channel.GROUND_SPEED, Channel.AIRSPEED):
+    if channel in (Channel.GROUND_SPEED, Channel.AIRSPEED):
         stuck &= into | (signal.values[first] > 20)
     elif channel is Channel.RADIO_HEIGHT:
         stuck &= into | (signal.values[first] > 3)

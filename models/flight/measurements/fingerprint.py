@@ -53,5 +53,7 @@ class Fingerprint:
                 return False
             allowed = 10.0 if 1 <= apart < 6 else 2.0
         squares = ((self.traces - other.traces) ** 2).reshape(len(_TOLERANCES), -1)
-        shared = [row[np.isfinite(row)] for row in squares if np.isfinite(row).sum() >= 4]
-        return len(shared) >= 2 and all(row.mean() <= allowed**2 for row in shared)
+        known = np.isfinite(squares)
+        sums, counts = squares.sum(axis=1, where=known), known.sum(axis=1)
+        shared = counts >= 4
+        return bool((sums <= allowed**2 * counts)[shared].all() and shared.sum() >= 2)

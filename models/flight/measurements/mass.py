@@ -9,6 +9,7 @@ from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.recorder.channels import Channel
+from stopmargin.models.recorder.signals import median_of
 from stopmargin.models.units import KNOT
 
 _BY_SPEED_SD = 0.12  # of the mass: crews add 0 to 15 kt to V_REF, which is itself an estimate
@@ -21,9 +22,7 @@ def _nearest(landing: Landing, channel: Channel) -> list[float]:
     values = []
     for sensor in landing.sensors(channel):
         reach = min(float(np.abs(sensor.times).min()), 70.0) + 5
-        values += (
-            [float(np.median(near.values))] if len(near := sensor.between(-reach, reach)) else []
-        )
+        values += [median_of(near.values)] if len(near := sensor.between(-reach, reach)) else []
     return values
 
 

@@ -1,5 +1,7 @@
 """Measurements of the roll-out. Delays count from touchdown."""
 
+import re
+
 import numpy as np
 
 from stopmargin.models.flight.measurements.at_touchdown import POSITION, touchdown_distance_m
@@ -8,7 +10,7 @@ from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.physics.ground.point_mass import CONTROLLED_MPS, RAMP_S, TAXI_MPS
 from stopmargin.models.recorder.channels import Channel
-from stopmargin.models.recorder.signals import Signal
+from stopmargin.models.recorder.signals import Signal, median_of
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.units import GRAVITY, PSI
 
@@ -111,7 +113,7 @@ def _changes(landing: Landing, channel: Channel) -> list[Signal]:
         ].tolist():  # nothing after one counts
             during = during.between(-2.5, gaps[0])
         if before.size and len(during.between(0, end)) > 1 and edges[0] <= 2 * sensor.period + 1:
-            changes.append(Signal(during.times, during.values - np.median(before)))
+            changes.append(Signal(during.times, during.values - median_of(before)))
     if not changes:
         raise Unknown(f"{channel.label} has no samples around the touchdown")
     return changes
@@ -223,11 +225,26 @@ def brake_pressure_pa(landing: Landing) -> float:
 
 @measurement(Channel.AUTOBRAKE)
 def autobrake_mode(landing: Landing) -> float:
-    """The last autobrake setting before touchdown, in the recorder's own code."""
-    codes = landing.signal(Channel.AUTOBRAKE).between(-70, 0).values
-    if not codes.size:
+    """The last autobrake setting before touchdown, in the recorder's own code. Where each setting
+    has a switch of its own, such as AUTOBRAKE_2, it is the number of the one that is on.
+    """
+    names = landing.recording.channels.get(Channel.AUTOBRAKE, {})
+    modes, switches = [], {}
+    for name, sensor in zip(names, landing.sensors(Channel.AUTOBRAKE), strict=True):
+        if not (codes := sensor.between(-70, 0).values).size:
+            continue
+        numbers = re.findall(r"(?<![(\d])\d+", name)  # "(7)" marks the second column of one name
+        if numbers and np.isin(sensor.values, (0, 1)).all():
+            switches[name] = float(numbers[-1]) if codes[-1] else None
+        else:
+            modes.append((not sensor.moves, -len(sensor), name, float(codes[-1])))
+    if modes:
+        return min(modes)[-1]
+    if not switches:
         raise landing.missing(Channel.AUTOBRAKE)
-    return float(codes[-1])
+    if len(settings := {number for number in switches.values() if number is not None}) != 1:
+        raise Unknown("the autobrake has a switch for each setting, and not just one of them is on")
+    return settings.pop()
 
 
 @measurement(Channel.BRAKE_PRESSURE, Channel.GROUND_SPEED)

@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from stopmargin.models.flight.cleaning import without_false_zeros
 from stopmargin.models.flight.runways.runway_end import Track, turn
 from stopmargin.models.recorder.channels import Channel
-from stopmargin.models.recorder.signals import Recording, Signal
+from stopmargin.models.recorder.signals import Recording, Signal, median_of
 
 LINED_UP_DEG = 25.0  # a heading further off the runway's is a turn and not a crab, by judgement
 LONGEST_GAP_S = 8.5  # allows for one missing sample at the slow rate of one in 4 s
@@ -90,7 +90,7 @@ class Series:
         between, it is read from the samples on either side.
         """
         values = self.signal(channel).between(start, end).values
-        return float(np.median(values)) if values.size else self.at(channel, (start + end) / 2)
+        return median_of(values) if values.size else self.at(channel, (start + end) / 2)
 
     @cached_property
     def ground_speed(self) -> Signal:

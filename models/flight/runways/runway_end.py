@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import Geod
 
+from stopmargin.models.recorder.signals import median_of
 from stopmargin.models.serialisation import Floats
 
 EARTH = Geod(ellps="WGS84")
@@ -102,10 +103,10 @@ def _relative(track: Track, runway: RunwayEnd) -> tuple[bool, float, float]:
     along, right = runway.project(track.latitudes, track.longitudes)
     half = track.times.size // 2
     aside, ahead = (
-        np.median(values[half:]) - np.median(values[:half]) for values in (right, along)
+        median_of(values[half:]) - median_of(values[:half]) for values in (right, along)
     )
     aligned = bool(abs(np.degrees(np.arctan2(aside, ahead))) < _MAX_TRACK_ERROR_DEG)
-    return aligned, float(np.interp(0.0, track.times, along)), float(np.median(right))
+    return aligned, float(np.interp(0.0, track.times, along)), median_of(right)
 
 
 def find_airport(track: Track, candidates: Sequence[RunwayEnd]) -> str | None:

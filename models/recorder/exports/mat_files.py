@@ -6,18 +6,21 @@ import os
 import struct
 import warnings
 import zlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from itertools import islice
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.recorder.exports.isolation import run_isolated
+from stopmargin.models.recorder.exports.mat5 import COMPRESSED, simple_variable
 from stopmargin.models.surroundings import raise_if_unavailable
 
 MAX_UNPACKED_BYTES = 2 << 30  # a MATLAB file is read whole
 _MAX_ITEMS, _MAX_DEPTH = 100_000, 4
-_COMPRESSED = 15
+# Within these limits, reading a file of simple variables takes at most a second or two.
+_SIMPLE_BYTES, _SIMPLE_VARIABLES = 64 << 20, 5000
 _TOO_BIG = f"it unpacks to over {MAX_UNPACKED_BYTES >> 30} GiB. Split it, or save it as Parquet."
 
 
@@ -29,7 +32,9 @@ _BASE_CPU_S = 15  # a parser that takes longer, plus 1 s a megabyte, has hung; b
 def load_variables(
     file: BinaryIO, is_hdf5: bool, choose: Choice = set, choose_series: Choice = set
 ) -> dict[str, Any]:
-    """Load a MATLAB file in a child process, and return its variables by name.
+    """Load a MATLAB file, and return its variables by name.
+
+    Unless they are all simple, a library reads them in a child process.
 
     Args:
         file: The open file.
@@ -41,6 +46,8 @@ def load_variables(
     Raises:
         InputError: The file is damaged or too large.
     """
+    if not is_hdf5 and (variables := _load_simple(file, choose)):
+        return variables
     importlib.import_module("h5py" if is_hdf5 else "scipy.io")  # once, and not in every child
 
     def load() -> dict[str, Any]:
@@ -61,15 +68,15 @@ def load_variables(
         ) from None
 
 
-def _index(file: BinaryIO) -> list[tuple[str, int, int]]:
-    """Return each variable's name, start and end. The name is empty if its header is unusual."""
+def _index(file: BinaryIO) -> Iterator[tuple[str, int, int]]:
+    """Yield each variable's name, start and end. The name is empty if its header is unusual."""
     file.seek(126)
-    tag, total, found = struct.Struct("<II" if file.read(2) == b"IM" else ">II"), 0, []
+    tag, total = struct.Struct("<II" if file.read(2) == b"IM" else ">II"), 0
     while len(head := file.read(tag.size)) == tag.size:
         kind, size = tag.unpack(head)
         start, end = file.tell() - tag.size, file.tell() + size
         head += file.read(min(size, 4096))
-        if kind == _COMPRESSED:
+        if kind == COMPRESSED:
             head = zlib.decompressobj().decompress(head[tag.size :], 128)
         if (total := total + tag.unpack_from(head)[1]) > MAX_UNPACKED_BYTES:
             raise InputError(_TOO_BIG)
@@ -77,9 +84,28 @@ def _index(file: BinaryIO) -> list[tuple[str, int, int]]:
         if len(head) >= 48 and tag.unpack_from(head, 24)[1] == 8:  # after flags and two dimensions
             kind, size = tag.unpack_from(head, 40)
             name = head[44 : 44 + (kind >> 16)] if kind >> 16 else head[48 : 48 + size]
-        found.append((name.decode("latin-1"), start, end))
+        yield name.decode("latin-1"), start, end
         file.seek(end)
-    return found
+
+
+def _load_simple(file: BinaryIO, choose: Choice) -> dict[str, Any] | None:
+    """Load a whole file from before version 7.3, if `simple_variable` reads all that is chosen."""
+    size, head = os.fstat(file.fileno()).st_size, os.pread(file.fileno(), 128, 0)
+    if size > _SIMPLE_BYTES or head[124:] != b"\x00\x01IM":
+        return None
+    try:
+        index = list(islice(_index(file), _SIMPLE_VARIABLES))
+    except (struct.error, zlib.error):
+        return None
+    if not index or index[-1][2] != size:
+        return None
+    chosen, variables = {"", *choose([name for name, _, _ in index])}, {}
+    for start, end in [(start, end) for name, start, end in index if name in chosen]:
+        found = simple_variable(os.pread(file.fileno(), end - start, start), _SIMPLE_BYTES)
+        if not (found and found[0].isidentifier()) or found[0].startswith("__"):
+            return None
+        variables[found[0]] = found[1]
+    return variables
 
 
 def _load_old(file: BinaryIO, choose: Choice) -> dict[str, Any]:
@@ -89,7 +115,7 @@ def _load_old(file: BinaryIO, choose: Choice) -> dict[str, Any]:
     """
     import scipy.io
 
-    index = _index(file)
+    index = list(_index(file))
     chosen = {"", *choose([name for name, _, _ in index])}
     spans = [(start, end) for name, start, end in index if name in chosen]
     if len(spans) < len(index) and index[-1][2] == os.fstat(file.fileno()).st_size:  # not cut short

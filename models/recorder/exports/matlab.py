@@ -1,6 +1,7 @@
 """Reads flights from MATLAB files. docs/formats.md lists the arrangements that are understood."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import cache
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -96,6 +97,8 @@ def _by_parameter(form: str, structs: dict[str, dict[str, Any]]) -> Contents:
     clocks = {n: t for n in names if (t := _vector(_field(structs[n], ("time",)))) is not None}
     origin = min((t[0] for t in clocks.values() if np.isfinite(t[0])), default=0.0)
 
+    beats = cache(lambda count, rate: np.arange(count) / rate)  # most parameters share theirs
+
     def signal(name: str) -> Signal:
         values, rate = (_vector(_field(structs[name], keys)) for keys in (_DATA, ("rate",)))
         times = clocks[name] - origin if name in clocks else None
@@ -105,7 +108,7 @@ def _by_parameter(form: str, structs: dict[str, dict[str, Any]]) -> Contents:
             and rate is not None
             and _MIN_RATE_HZ < rate[0] < _MAX_RATE_HZ
         ):
-            times = np.arange(values.size) / rate[0]
+            return Signal(beats(values.size, rate[0]), values).where(np.isfinite(values))
         if (
             times is None
             or values is None

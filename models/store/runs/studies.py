@@ -18,7 +18,7 @@ from stopmargin.models.store import tables as t
 from stopmargin.models.store.database import among
 from stopmargin.models.store.ingest import runways
 from stopmargin.models.store.paging import given
-from stopmargin.models.store.queries import study_listings
+from stopmargin.models.store.queries import aliases, study_listings
 from stopmargin.models.store.runs import groups
 
 _MOST_JOBS = 2000
@@ -67,10 +67,9 @@ def request(db: sa.Connection, question: questions.Question) -> int:
     s = t.studies.c
     earlier = sa.select(s.id).where(s.run_id == run_id, s.operator == operator)
     # PostgreSQL cannot compare JSON values, but equal questions are dumped alike.
-    for study_id in db.scalars(
-        earlier.where(sa.cast(s.question, sa.Text) == json.dumps(asked))
-    ).all():
-        if not any(one["failed"] for one in study_listings.page(db, None, None, 1, study_id).items):
+    same = db.scalars(earlier.where(sa.cast(s.question, sa.Text) == json.dumps(asked))).all()
+    for study_id, shown in aliases.shown_ids(db, s.id, same).items():
+        if not any(one["failed"] for one in study_listings.page(db, None, None, 1, shown).items):
             return int(study_id)
     if db.scalar(sa.select(t.runs.c.code).filter_by(id=run_id)) != code_digest():
         raise InputError(

@@ -140,3 +140,15 @@ def test_the_autobrake_mode_in_words_or_numbers(tmp_path, off, on, code):
     rows = [[*row, mode] for row, mode in zip(rows, modes, strict=True)]
     content = flights.text([[*names, "AUTOBRAKE"], [*units, ""], *rows]).encode()
     assert flights.landing(tmp_path, content).values["autobrake_mode"] == code
+
+
+@pytest.mark.parametrize(
+    ("selected", "code"),
+    [((0, 1, 0), 2), ((0, 0, 1), 3), ((0, 0, 0), None), ((1, 1, 0), None), ((3, 3, 3), 3)],
+)
+def test_a_switch_for_each_autobrake_setting(tmp_path, selected, code):
+    names, units, *rows = flights.table(flights.fly())
+    rows = [[*row, *(selected if 300 < i < 560 else (0, 0, 0))] for i, row in enumerate(rows)]
+    switches = ["AUTOBRAKE_1", "AUTOBRAKE_2", "AUTOBRAKE_3"]
+    content = flights.text([[*names, *switches], [*units, "", "", ""], *rows]).encode()
+    assert flights.landing(tmp_path, content).values["autobrake_mode"] == code
