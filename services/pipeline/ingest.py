@@ -1,6 +1,7 @@
 """Stores files, has the workers read them, and reports what became of each."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,9 @@ from stopmargin.models.recorder.layouts.layout_files import parse_layout, read_l
 from stopmargin.models.recorder.sources import Source
 from stopmargin.models.store import jobs
 from stopmargin.models.store.ingest import files, fleets, intake, runways
+from stopmargin.models.store.ingest.originals import storage
 from stopmargin.models.store.queries import listings
+from stopmargin.models.surroundings import ResourceUnavailable, raise_if_unavailable
 from stopmargin.services.presentation import console
 from stopmargin.services.presentation.console import counted
 from stopmargin.services.runtime.db_retry import with_database_retry
@@ -92,6 +95,7 @@ def ingest(
                 )
             except (InputError, OSError) as error:
                 db.rollback()
+                raise_if_unavailable(error)
                 refused.append((source.name, str(error)))
                 continue
             dispatcher.send(receipt.tickets)
@@ -104,6 +108,8 @@ def ingest(
         dispatcher.send([ticket for ticket in left if ticket.id not in dispatcher.open])
         while with_database_retry(db, dispatcher.wait):
             advance(max(len(received) - len(dispatcher.open), 0), len(received))
+    with suppress(ResourceUnavailable):  # the scheduler, or the next purge, tries again
+        storage.sweep(db)  # a copy of a purged flight has given up its original
     return _report(db, received, refused)
 
 
@@ -141,11 +147,12 @@ def _report(
     stored = {file.id: file for file in files.by_ids(db, {r.file_id for _, _, r in received})}
     read, known = {}, 0
     for name, fleet, receipt in received:
-        file = stored[receipt.file_id]
+        if (file := stored.get(receipt.file_id)) is None:  # it has been removed meanwhile
+            continue
         if file.state == "set_aside":
             refused.append((name, file.problem or ""))
             continue
-        if receipt.known:
+        if receipt.known or (file.purged and not file.landings):
             known += 1
             if file.fleet_id != fleet.id:
                 console.say(f"{name}: it is stored under fleet {file.fleet!r}, and stays there.")

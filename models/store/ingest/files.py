@@ -1,21 +1,21 @@
 """Recorder files: known by their SHA-256, and kept whole."""
 
 import hashlib
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-import pyarrow as pa
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.store import jobs
 from stopmargin.models.store.database import among
-from stopmargin.models.store.tables import file_chunks, files, fleets, landings
+from stopmargin.models.store.ingest.originals import places, storage
+from stopmargin.models.store.tables import files, fleets, landings
 
-_CHUNK_BYTES = 4 << 20
 UNDECLARED = (
     "its fleet has not been declared. Check the name of its folder, or declare the fleet with "
     "`stopmargin fleets add`, which then reads its files."
@@ -48,11 +48,13 @@ class StoredFile:
         fleet: Its fleet's name.
         fleet_id: That fleet's id.
         layout_id: The layout with which it is read, if any.
-        state: "pending", "read", "set_aside" (quarantined) or "replaced".
+        state: "pending", "read", "set_aside" (quarantined), "replaced", or "purged" if it was
+            purged without having been read.
         problem: Why it is quarantined, if it is.
         remarks: What was noticed in reading it.
         origin: Its address in the drop folder, if it came from there.
         landings: The number of landings that it gave.
+        purged: Whether it has lost its original and all that identifies its flights.
     """
 
     id: int
@@ -66,6 +68,7 @@ class StoredFile:
     remarks: list[str]
     origin: bytes | None
     landings: int
+    purged: bool = False
 
 
 def receive(
@@ -79,7 +82,9 @@ def receive(
     """Store a file's original bytes, and add a job to read it.
 
     A known file is read again only if it gave no landing and might do so this time: if it was
-    quarantined or replaced, or comes with another layout.
+    quarantined or replaced, or comes with another layout. A purged file never is.
+
+    What the transaction has done so far may be committed first. The caller commits the rest.
 
     Args:
         db: The connection.
@@ -91,27 +96,35 @@ def receive(
 
     Raises:
         InputError: If the file changes while it is being stored.
+        ResourceUnavailable: If the place of the originals fails.
     """
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-        size = file.tell()
+    digest, size, chunks = _read(path)
+    place = places.current(db)
+    operator = sa.select(fleets.c.operator).filter_by(id=fleet_id).scalar_subquery()
+    if place and not db.scalar(sa.select(files.c.id).filter_by(operator=operator, sha256=digest)):
+        storage.announce(db, place, digest)
     # Locked, so that a declaration under way either precedes this file or finds it.
-    fleet = db.execute(fleets.select().filter_by(id=fleet_id).with_for_update(read=True)).one()
+    locked = fleets.select().filter_by(id=fleet_id).with_for_update(read=True)
+    if (fleet := db.execute(locked).first()) is None:
+        raise InputError("its fleet has been removed meanwhile. Declare the fleet again.")
     problem = problem or (None if fleet.aircraft else UNDECLARED)
     identity = {"operator": fleet.operator, "sha256": digest}
     fresh = {"fleet_id": fleet.id, "layout_id": fleet.layout_id, "name": name, "problem": problem}
     fresh |= {"state": "set_aside" if problem else "pending", "origin": origin}
-    new = insert(files).values(**identity, **fresh, size=size).on_conflict_do_nothing()
-    file_id = db.scalar(new.returning(files.c.id))
+    new = insert(files).values(**identity, **fresh, size=size, place_id=place and place.id)
+    file_id = db.scalar(new.on_conflict_do_nothing().returning(files.c.id))
     if file_id is not None:
-        _keep_original(db, file_id, path, digest)
+        storage.keep(db, storage.Original(file_id, digest, place), chunks)
     else:
-        file_id = db.execute(sa.select(files.c.id).filter_by(**identity)).scalar_one()
+        known = sa.select(files.c.id).filter_by(**identity)
+        file_id = db.execute(known.with_for_update(read=True, key_share=True)).scalar_one()
+        _mend_original(db, file_id, place, chunks)
         other_layout = (files.c.state == "read") & files.c.layout_id.is_distinct_from(
             fleet.layout_id
         )
         again = files.update().where(
             files.c.id == file_id,
+            ~files.c.purged,
             files.c.state.in_(("set_aside", "replaced")) | other_layout,
             ~sa.exists().where(landings.c.file_id == file_id),
         )
@@ -122,24 +135,61 @@ def receive(
     )
 
 
-def _keep_original(db: sa.Connection, file_id: int, path: Path, digest: str) -> None:
-    seen = hashlib.sha256()
+def _read(path: Path) -> tuple[str, int, Iterable[bytes]]:
+    """Return a file's SHA-256, its size and its chunks. Only a large file is read a second time."""
     with path.open("rb") as file:
-        while chunk := file.read(_CHUNK_BYTES):
+        first = file.read(storage.CHUNK_BYTES)
+        seen = hashlib.sha256(first)
+        while chunk := file.read(storage.CHUNK_BYTES):
             seen.update(chunk)
-            packed = pa.compress(chunk, "zstd", asbytes=True)
-            db.execute(file_chunks.insert().values(file_id=file_id, size=len(chunk), packed=packed))
-    if seen.hexdigest() != digest:
-        raise InputError("it changed while it was being read. Ingest it when it is complete.")
+        digest, size = seen.hexdigest(), file.tell()
+
+    def chunks() -> Iterator[bytes]:
+        with path.open("rb") as file:
+            yield from iter(partial(file.read, storage.CHUNK_BYTES), b"")
+
+    changed = InputError("it changed while it was being read. Ingest it when it is complete.")
+    return (
+        digest,
+        size,
+        [first] if size == len(first) else storage.verified(chunks(), digest, changed),
+    )
+
+
+def _mend_original(
+    db: sa.Connection, file_id: int, place: places.Place | None, chunks: Iterable[bytes]
+) -> None:
+    """Store the `chunks` of a known file in `place`, if its original is missing or damaged."""
+    this = files.c.id == file_id
+    for old in storage.select(db, this):
+        if not storage.is_intact(db, old):
+            db.execute(files.update().where(this).values(size=files.c.size))  # one mends at a time
+            storage.give_up(db, this)
+            storage.keep(db, replace(old, place=place), chunks)
+            db.execute(files.update().where(this).values(place_id=place and place.id))
 
 
 def copy_original(db: sa.Connection, file_id: int, target: IO[bytes]) -> None:
-    """Write the original bytes of the file `file_id` to `target`."""
-    ids = sa.select(file_chunks.c.id).filter_by(file_id=file_id).order_by(file_chunks.c.id)
-    for chunk_id in db.scalars(ids).all():
-        row = db.execute(file_chunks.select().filter_by(id=chunk_id)).one()
-        target.write(pa.decompress(row.packed, row.size, "zstd"))
+    """Write the original bytes of the file `file_id` to `target`.
+
+    Raises:
+        InputError: The original has been purged, or is missing or damaged.
+    """
+    if not (found := storage.select(db, files.c.id == file_id)):
+        raise InputError("its original has been purged.")
+    for chunk in storage.content(db, found[0]):
+        target.write(chunk)
     target.flush()
+
+
+def held(db: sa.Connection, file_id: int) -> StoredFile | None:
+    """Return the record of the file `file_id`, or None if it has been removed.
+
+    Nobody can purge, move or remove the file until this transaction ends.
+    """
+    this = sa.select(files.c.id).filter_by(id=file_id)
+    db.execute(this.with_for_update(read=True, key_share=True))
+    return next(iter(by_ids(db, [file_id])), None)
 
 
 def by_ids(db: sa.Connection, ids: Collection[int]) -> list[StoredFile]:
@@ -148,15 +198,16 @@ def by_ids(db: sa.Connection, ids: Collection[int]) -> list[StoredFile]:
     f = files.c
     query = sa.select(
         f.id, f.name, f.operator, fleets.c.name, f.fleet_id, f.layout_id, f.state, f.problem,
-        f.remarks, f.origin, count,
+        f.remarks, f.origin, count, f.purged,
     ).join_from(files, fleets)  # fmt: skip
     rows: Iterable[Any] = db.execute(query.where(among(f.id, list(ids))))
     return [StoredFile(*row) for row in rows]
 
 
 def of_fleet(db: sa.Connection, fleet_id: int) -> list[int]:
-    """Return the ids of the files of fleet `fleet_id` that are stored and not replaced."""
-    kept = (files.c.fleet_id == fleet_id, files.c.sha256.is_not(None), files.c.state != "replaced")
+    """Return the ids of the files of fleet `fleet_id` that can be read or measured again."""
+    f = files.c
+    kept = (f.fleet_id == fleet_id, f.sha256.is_not(None), f.state.not_in(("replaced", "purged")))
     return list(db.scalars(sa.select(files.c.id).where(*kept).order_by(files.c.id)))
 
 

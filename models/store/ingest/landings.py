@@ -1,7 +1,7 @@
 """Measured landings with their time series, and the flights that they end."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, timedelta
 from typing import Any
@@ -20,13 +20,15 @@ from stopmargin.models.flight.measurements.fingerprint import (
 )
 from stopmargin.models.flight.measurements.measure import METHOD_VERSION, MeasuredLanding
 from stopmargin.models.flight.runways.runway_end import RunwayEnd
-from stopmargin.models.flight.tables import FROM_TABLE
+from stopmargin.models.flight.tables import FROM_TABLE, matching
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Recording, Signal
 from stopmargin.models.store import arrays
 from stopmargin.models.store.database import Lock, among, wait_for_lock
 from stopmargin.models.store.ingest import copies
+from stopmargin.models.store.ingest.retention import purged_copies, stripping
 from stopmargin.models.store.ingest.runways import StoredEnd, ends_by_id
+from stopmargin.models.store.queries.landing_weather import is_purged
 from stopmargin.models.store.tables import flights, landings
 
 # Only landings this close in ground speed have their fingerprints compared by place; by judgement.
@@ -87,7 +89,7 @@ def settle(
     file_id: int,
     ids: Mapping[float, int],
     found: Sequence[Flight],
-) -> None:
+) -> int:
     """Replace a file's earlier landings and flights, and resolve duplicates in other files.
 
     Args:
@@ -96,6 +98,9 @@ def settle(
         file_id: The file.
         ids: The ids that `add` returned, by the time of touchdown in the recording, in seconds.
         found: The flights in the file.
+
+    Returns:
+        The number of its landings that are left out, since they have been purged in another file.
     """
     wait_for_lock(db, Lock.FLEET, fleet_id)
     new = among(landings.c.id, list(ids.values()))
@@ -105,15 +110,58 @@ def settle(
     if found:
         db.execute(flights.insert(), [{"file_id": file_id, **_flight(f, ids)} for f in found])
     columns = (c for c in landings.c if c.name != "series")
+    after_a_purge, left_out = purged_copies.fleet_has_any(db, fleet_id), dict[int, int]()
     for row in db.execute(sa.select(*columns).where(new).order_by(landings.c.id)).all():
+        if after_a_purge and (purged := _purged_identity(db, row, left_out.values())):
+            left_out[row.id] = purged
+            continue
         identity = _identity(db, fleet_id, row)
         db.execute(landings.update().filter_by(id=row.id).values(identity=identity))
         identities |= {identity} - {row.id}
+    if left_out:
+        db.execute(landings.delete().where(among(landings.c.id, list(left_out))))
     copies.choose_counted(db, identities)
+    return len(left_out)
 
 
 def _fingerprint(row: Any) -> Fingerprint:
     return Fingerprint(row.time, row.latitude_deg, np.frombuffer(row.likeness, "<f8"))
+
+
+def _at_its_place(row: Any) -> sa.ColumnElement[bool]:
+    latitude = row.latitude_deg
+    return landings.c.latitude_deg.between(latitude - SAME_PLACE_DEG, latitude + SAME_PLACE_DEG)
+
+
+def _at_its_speed(row: Any) -> sa.ColumnElement[bool]:
+    speed = row.ground_speed_mps
+    return landings.c.ground_speed_mps.between(speed - _SAME_SPEED_MPS, speed + _SAME_SPEED_MPS)
+
+
+def _purged_identity(db: sa.Connection, row: Any, taken: Collection[int]) -> int | None:
+    """Return the identity, not among `taken`, of the purged landing that `row` is, if there is one.
+
+    Such a landing has no time, so its month and its fingerprint decide.
+    """
+    c = landings.c
+    query = sa.select(c.identity, c.time, c.latitude_deg, c.likeness).where(
+        c.fleet_id == row.fleet_id, c.time.is_(None), c.cue != FROM_TABLE, is_purged
+    )
+    if row.month:
+        query = query.where(c.month.in_((row.month, 0)))
+    if row.latitude_deg is not None:
+        query = query.where(_at_its_place(row) | c.latitude_deg.is_(None))
+    if row.ground_speed_mps is not None:
+        query = query.where(_at_its_speed(row) | c.ground_speed_mps.is_(None))
+    own = _fingerprint(row)
+    for other in db.execute(query.order_by(c.id)).all():
+        if other.identity not in taken and own.matches(_fingerprint(other)):
+            return int(other.identity)
+    if row.runway_end_id is None:
+        return None
+    signature = matching.of_recording(row.time and row.time.timestamp(), "", row.measurements)
+    listed = purged_copies.identities_of(db, row.fleet_id, row.runway_end_id, signature[None], False)
+    return next((identity for identity in listed.values() if identity not in taken), None)
 
 
 def _identity(db: sa.Connection, fleet_id: int, row: Any) -> int:
@@ -124,20 +172,14 @@ def _identity(db: sa.Connection, fleet_id: int, row: Any) -> int:
         within = timedelta(seconds=SAME_TIME_S)
         nearby.append(c.time.between(row.time - within, row.time + within))
     if row.latitude_deg is not None and row.ground_speed_mps is not None:
-        nearby.append(
-            c.latitude_deg.between(
-                row.latitude_deg - SAME_PLACE_DEG, row.latitude_deg + SAME_PLACE_DEG
-            )
-            & c.ground_speed_mps.between(
-                row.ground_speed_mps - _SAME_SPEED_MPS, row.ground_speed_mps + _SAME_SPEED_MPS
-            )
-            & (c.time.is_(None) if row.time else sa.true())
-        )
+        undated = c.time.is_(None) if row.time else sa.true()
+        nearby.append(_at_its_place(row) & _at_its_speed(row) & undated)
     query = sa.select(c.identity, c.time, c.latitude_deg, c.likeness)
     query = query.where(
         c.fleet_id == fleet_id,
         c.file_id != row.file_id,
         c.cue != FROM_TABLE,
+        ~is_purged,
         sa.or_(sa.false(), *nearby),
     )
     own, taken = _fingerprint(row), sa.select(c.identity).where(c.file_id == row.file_id)
@@ -182,9 +224,16 @@ def _movement(one: LocatedMovement) -> dict[str, Any]:
 
 
 def update(db: sa.Connection, fleet_id: int, landing_id: int, landing: MeasuredLanding) -> None:
-    """Replace the measurements of landing `landing_id`, of fleet `fleet_id`, with `landing`."""
+    """Replace the measurements of landing `landing_id`, of fleet `fleet_id`, with `landing`.
+
+    A purged landing keeps its month, and gets no time.
+    """
     wait_for_lock(db, Lock.FLEET, fleet_id)
-    db.execute(landings.update().where(landings.c.id == landing_id).values(_row(landing)))
+    this, row = landings.c.id == landing_id, _row(landing)
+    if db.scalar(sa.select(is_purged).select_from(landings).where(this)):
+        row |= stripping.without_identity(landing.reasons, landing.warnings)
+        del row["month"]
+    db.execute(landings.update().where(this).values(row))
 
 
 def of_file(db: sa.Connection, file_id: int) -> Iterator[StoredLanding]:

@@ -22,6 +22,7 @@ from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.store.database import Lock, wait_for_lock
 from stopmargin.models.store.ingest import copies, runways
 from stopmargin.models.store.ingest.files import StoredFile
+from stopmargin.models.store.ingest.retention import purged_copies
 from stopmargin.models.store.tables import landings, runway_ends
 
 _ROWS_A_STATEMENT = 500
@@ -33,8 +34,13 @@ def holds_table(db: sa.Connection, file_id: int) -> bool:
     return bool(db.scalar(first) == FROM_TABLE)
 
 
-def replace(db: sa.Connection, file: StoredFile, aircraft: Aircraft, sheet: Sheet) -> list[str]:
-    """Store the landings of `sheet` as those of `file`, and return the remarks on the table.
+def replace(
+    db: sa.Connection, file: StoredFile, aircraft: Aircraft, sheet: Sheet
+) -> tuple[list[str], int]:
+    """Store the landings of `sheet` as those of `file`.
+
+    The result is the remarks on the table, and the number of its rows that are left out, since
+    they have been purged in another file.
 
     `aircraft` is the type of the file's fleet. A landing that an earlier reading of the file has
     stored keeps its id and its runway end. An unusable table raises `InputError`.
@@ -49,12 +55,14 @@ def replace(db: sa.Connection, file: StoredFile, aircraft: Aircraft, sheet: Shee
 
     wait_for_lock(db, Lock.FLEET, file.fleet_id)
     db.execute(landings.delete().filter_by(file_id=file.id))
-    known = _stored_already(db, file, table, end_ids)
+    known, purged = _stored_already(db, file, table, end_ids)
     unused_ids = _new_ids(db, sum(line not in old for line in table.lines))
     touched = {row.identity for row in old.values()} | set(known.values())
 
     def rows() -> Iterator[dict[str, Any]]:
         for index, one in enumerate(table):
+            if index in purged:
+                continue
             before = old.get(one.line)
             landing_id = before.id if before else next(unused_ids)
             yield {
@@ -81,9 +89,9 @@ def replace(db: sa.Connection, file: StoredFile, aircraft: Aircraft, sheet: Shee
         db.execute(landings.insert(), batch)
     copies.choose_counted(db, touched)
     if not known:
-        return table.remarks
+        return table.remarks, len(purged)
     lines = lines_named([table.lines[index] for index in known])
-    return [f"{lines}: in another file too, and counted once", *table.remarks]
+    return [f"{lines}: in another file too, and counted once", *table.remarks], len(purged)
 
 
 def _ends_at(db: sa.Connection, airport: str) -> list[runways.StoredEnd]:
@@ -98,14 +106,25 @@ def _new_ids(db: sa.Connection, count: int) -> Iterator[int]:
 
 def _stored_already(
     db: sa.Connection, file: StoredFile, table: LandingTable, end_ids: list[int | None]
-) -> dict[int, int]:
-    """Return the identity of each landing of `table` that another file holds too, by its index."""
+) -> tuple[dict[int, int], set[int]]:
+    """Return the identity of each landing of `table` that another file holds too, by its index.
+
+    Those that have been purged there are apart, as the set of their indices.
+    """
     by_end = defaultdict(list)
     for index, end_id in enumerate(end_ids):
         by_end[end_id].append(index)
     found: dict[int, int] = {}
-    for end_id, indices in by_end.items():
+    after_a_purge, purged = purged_copies.fleet_has_any(db, file.fleet_id), set[int]()
+    for end_id, rows in by_end.items():
+        if after_a_purge:
+            every = table.signatures[np.array(rows)]
+            purged |= {
+                rows[i] for i in purged_copies.identities_of(db, file.fleet_id, end_id, every, True)
+            }
+        if not (indices := [row for row in rows if row not in purged]):
+            continue
         signatures = table.signatures[np.array(indices)]
         paired = copies.identities_of(db, file.fleet_id, file.id, end_id, signatures, True)
         found |= {i: one for i, one in zip(indices, paired, strict=True) if one is not None}
-    return found
+    return found, purged

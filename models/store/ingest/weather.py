@@ -1,6 +1,8 @@
 """Weather reports and runway condition reports, one for each place and minute."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -8,6 +10,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from stopmargin.models.flight.weather.reports import Report
 from stopmargin.models.flight.weather.runway_reports import RunwayReport
+from stopmargin.models.store.queries.landing_weather import is_purged
 from stopmargin.models.store.tables import (
     fetched_months,
     landings,
@@ -15,6 +18,7 @@ from stopmargin.models.store.tables import (
     runway_reports,
     weather_reports,
 )
+from stopmargin.models.store.tables.of_files import weather_months
 
 
 def save(db: sa.Connection, reports: Sequence[Report | RunwayReport]) -> int:
@@ -48,6 +52,26 @@ def _upsert(db: sa.Connection, table: sa.Table, rows: dict[Any, dict[str, Any]])
 def hours_by_condition(db: sa.Connection, station: str) -> dict[tuple[int, int], float]:
     """Return the hours reported at `station`, by calendar month and runway condition code.
 
+    Of a month that a purge has summed up, the sums count, unless more reports have come since.
+    """
+    m, summed = weather_months.c, defaultdict[int, dict[int, float]](dict)
+    for row in db.execute(weather_months.select().where(m.station == station)):
+        summed[row.month][row.condition_code] = row.hours
+    reported, totals = reported_hours(db, station), defaultdict[tuple[int, int], float](float)
+    for month in sorted(reported.keys() | summed.keys()):
+        hours = max(summed[month], reported.get(month, {}), key=lambda one: sum(one.values()))
+        for code, share in hours.items():
+            totals[month % 100, code] += share
+    return {key: round(totals[key], 6) for key in sorted(totals)}
+
+
+def reported_hours(
+    db: sa.Connection, station: str, start: datetime | None = None, end: datetime | None = None
+) -> dict[int, dict[int, float]]:
+    """Return the hours of the reports at `station` by month, written as 202506, and by code.
+
+    If `start` and `end` are given, only the reports from the one until before the other count.
+
     Each hour counts once and is shared among its METARs, since bad weather brings extra ones. Where
     runway condition reports are in force at a METAR's time, their runways share its part equally.
     They add no hours of their own, since they are issued in bad weather only.
@@ -55,9 +79,10 @@ def hours_by_condition(db: sa.Connection, station: str) -> dict[tuple[int, int],
     w, r = weather_reports.c, runway_reports.c
     moment = sa.func.timezone("UTC", w.time)
     share = 1.0 / sa.func.count().over(partition_by=sa.func.date_trunc("hour", moment))
-    metars = sa.select(
-        w.time, sa.extract("month", moment).label("month"), w.condition_code, share.label("share")
-    )
+    number = sa.extract("year", moment) * 100 + sa.extract("month", moment)
+    metars = sa.select(w.time, number.label("month"), w.condition_code, share.label("share"))
+    if start and end:
+        metars = metars.where(w.time >= start, w.time < end)
     each = metars.where(w.station == station, w.condition_code.is_not(None)).subquery()
     replaced = sa.func.lead(r.time).over(partition_by=r.runway, order_by=r.time)
     spans = sa.select(r.time, sa.func.least(r.until, replaced).label("until"), r.condition_code)
@@ -81,16 +106,19 @@ def hours_by_condition(db: sa.Connection, station: str) -> dict[tuple[int, int],
     query = sa.select(each.c.month, code, hours)
     query = query.outerjoin_from(each, stated, each.c.time == stated.c.time)
     rows = db.execute(query.group_by(each.c.month, code).order_by(each.c.month, code))
-    return {(int(month), code): round(float(hours), 6) for month, code, hours in rows}
+    found = defaultdict[int, dict[int, float]](dict)
+    for month, condition_code, total in rows:
+        found[int(month)][condition_code] = float(total)
+    return dict(found)
 
 
 def months_to_fetch(db: sa.Connection, again: bool) -> dict[str, list[int]]:
     """Return the months with landings, in order and written as 202506, by airport.
 
-    Those that have been downloaded in full are left out, unless `again` is true.
+    Purged landings need no reports. Months that have been downloaded in full are left out, unless `again` is true.
     """
     c, airport, f = landings.c, runway_ends.c.airport, fetched_months.c
-    flown = sa.select(c.runway_end_id, c.month).where(c.month > 0).distinct().subquery()
+    flown = sa.select(c.runway_end_id, c.month).where(c.month > 0, ~is_purged).distinct().subquery()
     query = sa.select(airport, flown.c.month).distinct()
     query = query.join_from(flown, runway_ends, runway_ends.c.id == flown.c.runway_end_id)
     if not again:

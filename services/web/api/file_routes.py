@@ -1,6 +1,5 @@
 """The routes for files and their state, uploads and fleets."""
 
-import errno
 import tempfile
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +12,9 @@ from stopmargin.models.physics.type_names import designator_of
 from stopmargin.models.recorder.sources import MAX_FILE_BYTES, TOO_BIG, printable
 from stopmargin.models.store.ingest import fleets, intake, runways
 from stopmargin.models.store.paging import Document, Page
-from stopmargin.models.store.queries import listings
+from stopmargin.models.store.queries import aliases, listings
+from stopmargin.models.store.tables import files as files_table
+from stopmargin.models.surroundings import Resource, ResourceUnavailable, unavailable
 from stopmargin.services.pipeline.ingest import Declaration
 from stopmargin.services.web.api import schemas
 from stopmargin.services.web.api.responses import as_json, listing, listing_of
@@ -27,7 +28,7 @@ _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "b
 
 @router.get("/files", **listing_of(schemas.File))
 def files(caller: Viewer, asked: Annotated[filters.Files, Query()]) -> Response:
-    """List the files, the latest first. A quarantined one has the state set_aside."""
+    """List the files, for an admin the latest first. A quarantined one has the state set_aside."""
     which = caller.operator(asked.operator), asked.fleet, asked.state
     identified = caller.identifies(asked.identified, which[0])
     return listing(
@@ -63,7 +64,7 @@ def retry(caller: Analyst, file_id: filters.Id) -> Response:
     """Queue a quarantined file to be read again. The response is de-identified."""
     page = _file(caller, file_id)
     with caller.connect() as db:
-        if not intake.retry_ids(db, [file_id]):
+        if not intake.retry_ids(db, [aliases.stored_id(db, files_table.c.id, file_id)]):
             why = (
                 "needs the remedy that its problem names"
                 if page.items[0]["state"] == "set_aside"
@@ -100,10 +101,11 @@ async def upload(caller: Analyst, asked: Annotated[filters.Upload, Query()]) -> 
                 copy.write(chunk)
             copy.flush()
             items = await run_in_threadpool(_store, caller, fleet_id, asked.name, Path(copy.name))
-    except OSError as error:
-        if error.errno != errno.ENOSPC:
+    except (OSError, ResourceUnavailable) as error:
+        if (fault := unavailable(error)) is None:
             raise
-        raise HTTPException(507, "The server's temporary folder is full.") from None
+        status = 507 if fault.resource is Resource.DISK else 503
+        raise HTTPException(status, f"The file was not stored: {fault}") from None
     return as_json({"items": items, "next": None}, 202)
 
 
@@ -126,7 +128,8 @@ def _fleet_for(caller: Caller, operator: str, asked: filters.Upload) -> int:
 def _store(caller: Caller, fleet_id: int, name: str, path: Path) -> list[Document]:
     with caller.connect() as db:
         receipts = intake.take(db, fleet_id, name, path)
-    return [{"id": r.file_id, "file": given, "known": r.known} for given, r in receipts]
+        ids = aliases.shown_ids(db, files_table.c.id, [r.file_id for _, r in receipts])
+    return [{"id": ids[r.file_id], "file": given, "known": r.known} for given, r in receipts]
 
 
 @router.get("/fleets", **listing_of(schemas.Fleet))

@@ -1,0 +1,1 @@
+"""Purges what identifies flights, removes files and fleets, and logs what was removed."""
