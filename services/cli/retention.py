@@ -8,7 +8,9 @@ import typer
 from stopmargin.services.cli.options import Form, Format, Limit, OnlyFleet, OnlyOperator, Workers
 
 app = typer.Typer()
-remove_app = typer.Typer(help="Remove files, a fleet, an operator or old runs.", no_args_is_help=True)
+remove_app = typer.Typer(
+    help="Remove files, a fleet, an operator or old runs.", no_args_is_help=True
+)
 app.add_typer(remove_app, name="remove")
 originals_app = typer.Typer(help="List, move and check the original files.", no_args_is_help=True)
 app.add_typer(originals_app, name="originals")

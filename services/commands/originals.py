@@ -39,7 +39,7 @@ def say_if_misplaced(db: sa.Connection) -> None:
 
 
 def sweep(db: sa.Connection) -> bool:
-    """Delete the originals that have been given up. If a backup bars it, say so and return False."""
+    """Delete the originals that were given up. If a backup bars it, say so and return False."""
     if not (swept := with_database_retry(db, partial(storage.sweep, db))):
         console.say(
             "A backup is running, so the old originals are not deleted yet. The scheduler deletes "

@@ -171,7 +171,9 @@ def remove_fleet(name: str, operator: str | None, confirmed: bool) -> int:
         operator, fleet_id = _one_fleet(session.db, operator, name)
         action = partial(removing.remove_fleet, session.db, operator, name, _actor())
         whose = f"fleet {name} of {operator}, its results, and "
-        return _remove(session, whose, t.files.c.fleet_id == fleet_id, action if confirmed else None)
+        return _remove(
+            session, whose, t.files.c.fleet_id == fleet_id, action if confirmed else None
+        )
 
 
 def remove_operator(name: str, confirmed: bool) -> int:
@@ -195,7 +197,9 @@ def thin_runs(days: int, confirmed: bool) -> int:
         deleted, left = thinning.thin(db, days, _actor())
     console.say(f"{counted(deleted, 'run')} removed.")
     if left:
-        console.say(f"{left:,} left, since a refresh or a study is under way. Run this again later.")
+        console.say(
+            f"{left:,} left, since a refresh or a study is under way. Run this again later."
+        )
     return int(left > 0)
 
 

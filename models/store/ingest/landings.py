@@ -160,7 +160,9 @@ def _purged_identity(db: sa.Connection, row: Any, taken: Collection[int]) -> int
     if row.runway_end_id is None:
         return None
     signature = matching.of_recording(row.time and row.time.timestamp(), "", row.measurements)
-    listed = purged_copies.identities_of(db, row.fleet_id, row.runway_end_id, signature[None], False)
+    listed = purged_copies.identities_of(
+        db, row.fleet_id, row.runway_end_id, signature[None], False
+    )
     return next((identity for identity in listed.values() if identity not in taken), None)
 
 

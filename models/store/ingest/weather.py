@@ -115,7 +115,8 @@ def reported_hours(
 def months_to_fetch(db: sa.Connection, again: bool) -> dict[str, list[int]]:
     """Return the months with landings, in order and written as 202506, by airport.
 
-    Purged landings need no reports. Months that have been downloaded in full are left out, unless `again` is true.
+    Purged landings need no reports. Months that have been downloaded in full are left out,
+    unless `again` is true.
     """
     c, airport, f = landings.c, runway_ends.c.airport, fetched_months.c
     flown = sa.select(c.runway_end_id, c.month).where(c.month > 0, ~is_purged).distinct().subquery()

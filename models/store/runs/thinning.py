@@ -62,7 +62,7 @@ def thin(db: sa.Connection, days: int, actor: str) -> tuple[int, int]:
 
 
 def _delete(db: sa.Connection, run_id: int) -> bool:
-    """Delete a run. Each of its groups that others reuse passes its result to the latest of them."""
+    """Delete a run. Each of its groups that others reuse passes its result to the latest one."""
     holder, user = t.groups.alias().c, t.groups.alias().c
     heirs = (
         sa.select(user.reused_id.label("holder"), sa.func.max(user.id).label("heir"))

@@ -93,7 +93,8 @@ def _opened(source: Path, stack: ExitStack) -> IO[bytes]:
     try:
         backup: IO[bytes] = stack.enter_context(source.open("rb"))
         if not backup.seekable():
-            shutil.copyfileobj(backup, backup := stack.enter_context(tempfile.TemporaryFile()))
+            pipe, backup = backup, stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(pipe, backup)
             backup.seek(0)
     except OSError as error:
         raise_if_unavailable(error)
@@ -130,10 +131,14 @@ def _load_tables(db: sa.Connection, archive: zipfile.ZipFile, described: Manifes
         for table, columns in described.tables.items():
             with archive.open(manifest.table_member(table)) as member:
                 rows = pa.CompressedInputStream(pa.PythonFile(member, mode="r"), "zstd")
-                manifest.copy_in(cursor, manifest.copy_statement(table, columns, "FROM STDIN"), rows.read)
+                manifest.copy_in(
+                    cursor, manifest.copy_statement(table, columns, "FROM STDIN"), rows.read
+                )
             cursor.execute(f"ALTER TABLE {quoted(table)} ENABLE TRIGGER USER")
         for table, name, definition in keys:
-            cursor.execute(f"ALTER TABLE {quoted(table)} ADD CONSTRAINT {quoted(name)} {definition}")
+            cursor.execute(
+                f"ALTER TABLE {quoted(table)} ADD CONSTRAINT {quoted(name)} {definition}"
+            )
         for name, value in described.sequences.items():
             cursor.execute("SELECT setval(%s, %s)", (quoted(name), value))
 

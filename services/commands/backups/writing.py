@@ -118,7 +118,9 @@ def _write_originals(db: sa.Connection, archive: zipfile.ZipFile) -> list[str]:
         for done, (digest, original) in enumerate(outside.items()):
             advance(done, len(outside))
             try:
-                with archive.open(manifest.original_member(digest), "w", force_zip64=True) as member:
+                with archive.open(
+                    manifest.original_member(digest), "w", force_zip64=True
+                ) as member:
                     member.writelines(storage.packed(storage.content(db, original)))
             except storage.Lost as fault:
                 originals.say_lost(db, original.file_id, fault)

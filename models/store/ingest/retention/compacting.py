@@ -16,7 +16,9 @@ _IDENTIFYING = (
 )  # fmt: skip
 
 
-def compact(engine: sa.Engine, own_server: bool, tables: Collection[str] = _IDENTIFYING) -> list[str]:
+def compact(
+    engine: sa.Engine, own_server: bool, tables: Collection[str] = _IDENTIFYING
+) -> list[str]:
     """Rewrite those `tables` that are small, and return the names of those left as is.
 
     Args:

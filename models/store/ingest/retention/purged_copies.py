@@ -72,7 +72,9 @@ def identities_of(
         ]
         if stored:
             indices = np.flatnonzero(months == month)
-            pairs = _pairs(anonymous(signatures[indices]), *map(np.array, zip(*stored, strict=True)))
+            pairs = _pairs(
+                anonymous(signatures[indices]), *map(np.array, zip(*stored, strict=True))
+            )
             found |= {int(indices[index]): identity for index, identity in pairs}
     return found
 
@@ -84,7 +86,10 @@ def _of_recording(measurements: dict[str, float | None]) -> Floats:
 def _pairs(new: Floats, identities: Ints, stored: Floats) -> Iterator[tuple[int, int]]:
     """Yield the index and the identity of each of the `new` landings that is a `stored` one."""
     # A signature ends with the rounding of each value, which a longer table may show to be finer.
-    ours, theirs = ([row[: -len(matching.KEYS)].tobytes() for row in np.nan_to_num(rows, nan=-1e9)] for rows in (new, stored))
+    ours, theirs = (
+        [row[: -len(matching.KEYS)].tobytes() for row in np.nan_to_num(rows, nan=-1e9)]
+        for rows in (new, stored)
+    )
     left, taken = np.ones(len(new), bool), set[int]()
     for first, other, size in SequenceMatcher(None, ours, theirs, False).get_matching_blocks():
         if len(set(ours[first : first + size])) >= _SHORTEST_SEQUENCE or size == len(theirs):

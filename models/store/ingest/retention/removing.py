@@ -45,7 +45,9 @@ def _delete(db: sa.Connection, which: sa.ColumnElement[bool]) -> None:
     purging.forget_layouts(db, list(used))
 
 
-def _note_files(db: sa.Connection, action: Action, actor: str, ids: list[int], to: str = "") -> None:
+def _note_files(
+    db: sa.Connection, action: Action, actor: str, ids: list[int], to: str = ""
+) -> None:
     by_operator = defaultdict(list)
     for row in db.execute(sa.select(_f.operator, _f.id).where(among(_f.id, ids)).order_by(_f.id)):
         by_operator[row.operator].append(row.id)
@@ -78,7 +80,9 @@ def move_files(db: sa.Connection, ids: Collection[int], target: Fleet, actor: st
     to = f" to fleet {target.name} of {target.operator}"
     _note_files(db, Action.MOVE_FILES, actor, list(ids), to)
     other = t.files.alias()
-    there = (other.c.operator == target.operator) | (among(other.c.id, list(ids)) & (other.c.id < _f.id))
+    there = (other.c.operator == target.operator) | (
+        among(other.c.id, list(ids)) & (other.c.id < _f.id)
+    )
     same = sa.exists().where(other.c.sha256 == _f.sha256, there)
     _delete(db, which & (_f.operator != target.operator) & same)
     db.execute(t.files.update().where(which).values(fleet_id=target.id, operator=target.operator))
@@ -118,19 +122,25 @@ def _require_no_run(db: sa.Connection, operator: str) -> None:
 
 
 def _remove_fleet(db: sa.Connection, fleet_id: int) -> Counts:
-    fleet = db.execute(t.fleets.select().filter_by(id=fleet_id).with_for_update(key_share=True)).one()
+    fleet = db.execute(
+        t.fleets.select().filter_by(id=fleet_id).with_for_update(key_share=True)
+    ).one()
     _hold(db, own := _f.fleet_id == fleet_id)
     counts = count(db, own)
     _delete(db, own)
     j, r = t.jobs.c, t.results.c
     about_it = sa.select(j.study_id).where(j.unit["names", "fleet"].as_string() == fleet.name)
     about_it = about_it.where(j.study_id.is_not(None))
-    db.execute(t.studies.delete().filter_by(operator=fleet.operator).where(t.studies.c.id.in_(about_it)))
+    db.execute(
+        t.studies.delete().filter_by(operator=fleet.operator).where(t.studies.c.id.in_(about_it))
+    )
     db.execute(t.results.delete().filter_by(operator=fleet.operator, fleet=fleet.name))
     part = t.results.alias().c
     same = (part[key] == r[key] for key in ("run_id", "operator", "incident", "airport"))
     has_parts = sa.exists().where(part.level == "runway", *same)
-    db.execute(t.results.delete().filter_by(operator=fleet.operator, level="airport").where(~has_parts))
+    db.execute(
+        t.results.delete().filter_by(operator=fleet.operator, level="airport").where(~has_parts)
+    )
     snapshots = sa.select(t.snapshots.c.id).filter_by(fleet_id=fleet_id)
     db.execute(t.groups.delete().where(t.groups.c.snapshot_id.in_(snapshots)))
     for table in reversed(t.metadata.sorted_tables):
@@ -146,7 +156,9 @@ def _delete_baselines(db: sa.Connection, operator: str, fleet: str | None) -> No
     """A baseline's subject is a list, with the operator second and the fleet, if any, third."""
     subject = t.baselines.c.subject
     wanted = [operator] if fleet is None else [operator, fleet]
-    own = [s for s in db.scalars(sa.select(subject)) if json.loads(s)[1 : 1 + len(wanted)] == wanted]
+    own = [
+        s for s in db.scalars(sa.select(subject)) if json.loads(s)[1 : 1 + len(wanted)] == wanted
+    ]
     db.execute(t.baselines.delete().where(subject == sa.any_(sa.literal(own, sa.ARRAY(sa.Text)))))
 
 
@@ -157,7 +169,9 @@ def remove_fleet(db: sa.Connection, operator: str, name: str, actor: str) -> Non
         InputError: A run that uses it is under way.
     """
     _require_no_run(db, operator)
-    for fleet_id in db.scalars(sa.select(t.fleets.c.id).filter_by(operator=operator, name=name)).all():
+    for fleet_id in db.scalars(
+        sa.select(t.fleets.c.id).filter_by(operator=operator, name=name)
+    ).all():
         counts = _remove_fleet(db, fleet_id)
         log.note(db, Action.REMOVE_FLEET, actor, operator, f"fleet {name}", counts)
     if db.scalar(sa.select(t.fleets.c.id).filter_by(operator=operator).limit(1)) is None:

@@ -62,7 +62,9 @@ def strip_landings(db: sa.Connection, operator: str, ids: list[int]) -> None:
     read = sa.select(_c.id, _c.cue, _c.reasons, _c.warnings, _c.series, _c.likeness)
     for first in range(0, len(ids), _LANDINGS_AT_ONCE):
         rows = db.execute(read.where(among(_c.id, ids[first : first + _LANDINGS_AT_ONCE]))).all()
-        db.execute(landings.update().where(_c.id == sa.bindparam("row")), list(map(_stripped, rows)))
+        db.execute(
+            landings.update().where(_c.id == sa.bindparam("row")), list(map(_stripped, rows))
+        )
     strip_flights(db, among(flights.c.landing_id, ids))
     r = reviews.c
     near = sa.func.abs(_c.touchdown_s - r.at_s) <= r.within_s

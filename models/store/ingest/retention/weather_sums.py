@@ -60,7 +60,9 @@ def _sum_up(db: sa.Connection, station: str, month: int) -> None:
         db.execute(weather_months.delete().filter_by(**this))
         rows = [this | {"condition_code": code, "hours": share} for code, share in hours.items()]
         db.execute(weather_months.insert(), rows)
-    db.execute(weather_reports.delete().where(_w.station == station, _w.time >= start, _w.time < end))
+    db.execute(
+        weather_reports.delete().where(_w.station == station, _w.time >= start, _w.time < end)
+    )
     db.execute(fetched_months.delete().filter_by(**this))  # a late flight may ask for it again
     # A report that is in force in the next month stays, with those that may have ended it.
     in_month = (_r.station == station, _r.time >= start, _r.time < end)
