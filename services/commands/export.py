@@ -7,15 +7,16 @@ import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
-from stopmargin.models.errors import InputError
+from stopmargin.models.errors import InputError, ServerError
 from stopmargin.models.flight.measurements.events import EVENTS
 from stopmargin.models.store.paging import every
-from stopmargin.models.store.queries import listings, result_listings
+from stopmargin.models.store.queries import listings, result_listings, study_listings
 from stopmargin.services.commands import show
 from stopmargin.services.commands.monitoring import periods_of
 from stopmargin.services.pipeline import trends
@@ -47,6 +48,35 @@ def _replacing(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
+def _advise(db: sa.Connection, wanted: result_listings.ResultFilter) -> None:
+    """Rank the mitigations of each operator's worst `wanted` runway, for its first incident.
+
+    The report is still worth having if that fails, and then says that they are missing.
+    """
+    from stopmargin.services.pipeline import studies
+
+    firsts: dict[str, str] = {}
+    for operator, incident in result_listings.current(db):
+        if wanted.operator in (None, operator) and wanted.incident in (None, incident):
+            firsts.setdefault(operator, incident)
+    for operator, incident in firsts.items():
+        own = replace(wanted, operator=operator, incident=incident)
+        found = [r for r in result_listings.all_results(db, own) if r.probability]
+        if not found:
+            continue
+        worst = vars(max(found, key=lambda r: r.probability or 0.0))
+        stored = study_listings.latest(db, "advise", worst)
+        db.rollback()
+        if not (stored and stored["state"] == "complete"):
+            about = {
+                key: worst[key] for key in ("operator", "incident", "fleet", "airport", "runway")
+            }
+            try:
+                studies.ask({"kind": "advise", **about}, None)
+            except (InputError, ServerError) as error:
+                console.say(f"The report has no mitigations: {error}")
+
+
 def write_report(
     path: Path,
     operator: str | None,
@@ -54,6 +84,7 @@ def write_report(
     fleet: str | None,
     airport: str | None,
     details: int,
+    advise: bool = True,
 ) -> None:
     """Write the report as one HTML file. A filter that is None matches all.
 
@@ -64,12 +95,16 @@ def write_report(
         fleet: Report only on this fleet.
         airport: Report only on the airport with this ICAO code.
         details: How many of each incident's worst runways are shown in full.
+        advise: Whether to rank the mitigations of the worst runway first, unless that is stored.
     """
     from stopmargin.services.web.dashboard.report import report
 
     with _replacing(path) as partial, show.database() as db:
         show.require_fleet(db, operator, fleet)
-        text = report(db, operator, incident, fleet, airport and airport.upper(), details)
+        wanted = operator, incident, fleet, airport and airport.upper()
+        if advise:
+            _advise(db, result_listings.ResultFilter("runway", incident, operator, *wanted[2:]))
+        text = report(db, *wanted, details, load_settings())
         partial.write_text(text, "utf-8", "replace")
     console.say(f"The report is in {path}.")
 
