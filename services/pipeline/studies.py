@@ -8,6 +8,7 @@ from stopmargin.models.risk.questions import Question
 from stopmargin.models.store import jobs
 from stopmargin.models.store.paging import Document
 from stopmargin.models.store.queries import study_listings
+from stopmargin.services.pipeline import explanations
 from stopmargin.services.presentation import console
 from stopmargin.services.runtime.db_retry import with_database_retry
 from stopmargin.services.runtime.session import open_session
@@ -45,4 +46,7 @@ def ask(asked: Mapping[str, Any], workers: int | None) -> list[Document]:
         names = study_listings.file_names(db, [landing["landing"] for landing in ranked])
         for landing in ranked:
             landing["file"] = names.get(landing["landing"])
+        for item in items:
+            if question.kind == "explain" and item["status"] == "ok":
+                explanations.add_causes(db, item)
         return items
