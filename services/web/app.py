@@ -19,11 +19,18 @@ from stopmargin.services.web.api import (
     run_routes,
     study_routes,
     system_routes,
+    trend_routes,
 )
 from stopmargin.services.web.common import errors
 from stopmargin.services.web.common.middleware import ROOT, RequestMiddleware
 from stopmargin.services.web.common.proxies import ProxyMiddleware
-from stopmargin.services.web.dashboard import flight_pages, rendering, risk_pages, sign_in
+from stopmargin.services.web.dashboard import (
+    flight_pages,
+    rendering,
+    risk_pages,
+    sign_in,
+    trend_pages,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -56,12 +63,13 @@ def create_app(settings: Settings, database_url: str) -> FastAPI:
         risk_routes,
         study_routes,
         flight_routes,
+        trend_routes,
         file_routes,
         run_routes,
         system_routes,
     ):
         app.include_router(routes.router, prefix=ROOT)
-    for pages in (sign_in, risk_pages, flight_pages):
+    for pages in (sign_in, risk_pages, flight_pages, trend_pages):
         app.include_router(pages.router)
     return app
 

@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from stopmargin.models.flight.measurements.events import EVENTS
 from stopmargin.models.store.paging import Page
 from stopmargin.models.store.queries import listings
-from stopmargin.services.pipeline.events import EVENT_KEYS, Monitor
+from stopmargin.services.pipeline.events import EVENT_KEYS, REVIEW_KEYS, Monitor
 from stopmargin.services.web.api import schemas
 from stopmargin.services.web.api.responses import listing, listing_of
 from stopmargin.services.web.common import filters
@@ -49,5 +49,6 @@ def events(caller: Viewer, asked: Annotated[filters.Events, Query()]) -> Respons
     def pager(db: sa.Connection, cursor: int | None, limit: int) -> Page:
         return Monitor(db, caller.settings, asked.severity).page(flown, asked.event, cursor, limit)
 
+    kept = REVIEW_KEYS if caller.bearer.may("analyst") and asked.identified is not False else ()
     keys = ["landing", "month", *EVENT_KEYS]
-    return listing(caller, asked, "events", lambda *at: shown(pager(*at), identified), keys)
+    return listing(caller, asked, "events", lambda *at: shown(pager(*at), identified, kept), keys)

@@ -45,7 +45,10 @@ def results(caller: Viewer, asked: Annotated[filters.Results, Query()]) -> Respo
 
 @router.get("/history", **listing_of(schemas.Past))
 def history(caller: Viewer, asked: Annotated[filters.History, Query()]) -> Response:
-    """List the main figures of every complete run, the latest first."""
+    """List the main figures of every complete run, the latest first.
+
+    Viewers and analysts get the last run of each month, with earlier counts rounded down.
+    """
     wanted = _wanted(caller, asked, asked.by)
     return listing(
         caller, asked, "history", lambda db, *at: result_listings.history_page(db, wanted, *at)
