@@ -15,8 +15,10 @@ from stopmargin.services.cli import (
     aircraft,
     airports,
     analysis,
+    monitoring,
     operation,
     recordings,
+    retention,
     stopping,
     studies,
 )
@@ -31,12 +33,14 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(analysis.app)
+app.add_typer(monitoring.app)
 app.add_typer(recordings.app)
 app.add_typer(studies.app)
 app.add_typer(aircraft.app)
 app.add_typer(stopping.app)
 app.add_typer(airports.app)
 app.add_typer(operation.app)
+app.add_typer(retention.app)
 
 
 def _version(wanted: bool) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from stopmargin.models.serialisation import Floats
+from stopmargin.models.uq import vine_library
 from stopmargin.models.uq.distributions import copulas
 from stopmargin.models.uq.distributions.levels import Effect
 from stopmargin.models.uq.distributions.marginals import Marginal
@@ -109,8 +110,7 @@ def select(
     Returns:
         The `predictors`, `links` and `gains` of a `Regression`.
     """
-    import pyvinecopulib
-
+    pyvinecopulib = vine_library.load()
     controls = pyvinecopulib.FitControlsBicop(
         family_set=[getattr(pyvinecopulib.BicopFamily, f) for f in ("indep", *families)],
         parametric_method="itau",
