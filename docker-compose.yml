@@ -21,6 +21,7 @@ x-stopmargin: &stopmargin
     STOPMARGIN_DATABASE_URL: postgresql://stopmargin:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/stopmargin
     STOPMARGIN_BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
     STOPMARGIN_DROP_URL: s3://drop
+    STOPMARGIN_ORIGINALS_URL: ${ORIGINALS_URL:-}
     STOPMARGIN_WEBHOOK_URL: ${WEBHOOK_URL:-}
     STOPMARGIN_HEARTBEAT_FILE: /tmp/alive
   depends_on:

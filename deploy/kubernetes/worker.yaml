@@ -21,7 +21,7 @@ spec:
           env:
             - { name: STOPMARGIN_CONFIG, value: /etc/stopmargin/stopmargin.toml }
             - { name: STOPMARGIN_HEARTBEAT_FILE, value: /tmp/alive }
-          livenessProbe:
+          livenessProbe:  # the file stays fresh while the broker or the database is down
             exec: { command: [sh, -c, 'find "$STOPMARGIN_HEARTBEAT_FILE" -mmin -2 | grep -q .'] }
             initialDelaySeconds: 180  # the first start compiles the kernels
             periodSeconds: 30

@@ -8,8 +8,8 @@ from stopmargin.models.errors import InputError
 
 LACKING = (
     "pyvinecopulib, which every estimate of risk needs, is not installed, since it has no wheel "
-    "for Linux on ARM. Build it: `apt install g++ python3-dev libeigen3-dev libboost-dev`, and then "
-    "`pip install pyvinecopulib` in Stopmargin's environment."
+    "for Linux on ARM. Build it: `apt install g++ python3-dev libeigen3-dev libboost-dev`, and "
+    "then `pip install pyvinecopulib` in Stopmargin's environment."
 )
 
 

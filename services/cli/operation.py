@@ -81,11 +81,13 @@ def doctor(form: Format = Form.TABLE) -> None:
 def migrate() -> None:
     """Bring the database's schema up to date."""
     from stopmargin.services import settings
+    from stopmargin.services.commands import originals
     from stopmargin.services.presentation import console
     from stopmargin.services.runtime import session
 
-    with session.open_session(settings.load_settings(), upgrade=True):
+    with session.open_session(settings.load_settings(), upgrade=True) as opened:
         console.say("The database is up to date.")
+        originals.say_if_misplaced(opened.db)
 
 
 @app.command()

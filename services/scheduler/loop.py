@@ -22,7 +22,7 @@ from stopmargin.models.store.database import Lock, engine_for, lease, recover
 from stopmargin.models.store.queries import result_listings
 from stopmargin.models.store.runs import runs
 from stopmargin.models.surroundings import ResourceUnavailable
-from stopmargin.services.pipeline import downloads, refresh
+from stopmargin.services.pipeline import downloads, refresh, retention, sums
 from stopmargin.services.runtime.dispatch import Dispatcher
 from stopmargin.services.scheduler import cron, webhook
 from stopmargin.services.scheduler.watcher import Watcher
@@ -34,11 +34,14 @@ _log = logging.getLogger(__name__)
 
 Step = Callable[[], float]  # does a duty once, and returns the seconds until the next time
 _TICK_S, _AFTER_A_FAULT_S, _REPEAT_A_WARNING_S = 0.25, 2.0, 300.0
+_SUMS_S = 30.0  # between looks for monthly sums that have become stale
 _LONGEST_WAIT_FOR_FILES = timedelta(minutes=15)
 
 
 class Scheduler:
     """Queues jobs, polls the drop folder, downloads, starts and drives refreshes, and posts alerts.
+
+    It also applies the settings of retention, and keeps the monthly sums behind trends ready.
 
     Args:
         settings: The configuration.
@@ -48,13 +51,14 @@ class Scheduler:
 
     def __init__(self, settings: Settings, database_url: str, broker_url: str) -> None:
         self._settings, self._broker_url = settings, broker_url
-        self._engine = engine_for(database_url, connections=7)
+        self._engine = engine_for(database_url, connections=9)
         self._polled = threading.Event()  # set after the first full poll of the drop folder
         code_digest()
 
     def run(self) -> None:
         """Perform all duties until the process ends. A duty that fails is logged and retried."""
         duties = [self._refresh, self._keep_time, self._alert, self._collect, self._watch]
+        duties += [self._retain, self._sum_up]
         if (self._settings.runways_cron, self._settings.weather_cron) != ("off", "off"):
             duties.append(self._download)
         for duty in duties:
@@ -182,6 +186,16 @@ class Scheduler:
             return _TICK_S
 
         return step
+
+    def _retain(self, db: sa.Connection) -> Step:
+        def step() -> float:
+            retention.apply(db, self._settings, _log.info)
+            return retention.PAUSE_S
+
+        return step
+
+    def _sum_up(self, db: sa.Connection) -> Step:
+        return lambda: 0.0 if sums.keep_up(db, self._settings) else _SUMS_S
 
     def _alert(self, db: sa.Connection) -> Step:
         def step() -> float:

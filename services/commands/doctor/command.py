@@ -97,6 +97,8 @@ def _database(settings: Settings, urls: list[str]) -> Iterator[Finding]:
         if migrations.is_up_to_date(db):
             yield database.scheduler(db, needed=bool(settings.drop_url or settings.broker_url))
             yield from database.waiting_work(db)
+            place = settings.place_of_originals()
+            yield from _guarded("originals", lambda: storage.originals(db, place))
 
 
 def _broker(settings: Settings, home: Home, database_urls: list[str]) -> Iterator[Finding]:

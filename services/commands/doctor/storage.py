@@ -1,4 +1,4 @@
-"""Checks the disks of this machine, and the drop folder."""
+"""Checks the disks of this machine, the place of the originals and the drop folder."""
 
 import os
 import shutil
@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import sqlalchemy as sa
+
 from stopmargin.models.store import s3
 from stopmargin.models.store.ingest import drop_buckets, drop_folders
 from stopmargin.models.store.ingest.dropped import Dropped
+from stopmargin.models.store.ingest.originals import places
 from stopmargin.models.surroundings import Resource
 from stopmargin.services.commands.doctor import findings
 from stopmargin.services.commands.doctor.findings import Finding, failed, ok, warning
@@ -33,6 +36,14 @@ def temporary_folder() -> Iterator[Finding]:
     named = (os.environ.get(name) for name in ("TMPDIR", "TEMP", "TMP"))
     folder = Path(next(filter(None, named), "/tmp"))
     yield disk("temporary folder", folder, "Make room there, or set TMPDIR to a larger disk.")
+
+
+def originals(db: sa.Connection, url: str | None) -> Iterator[Finding]:
+    """Yield the findings on the place `url` of the originals; for None, the one that `db` has."""
+    yield ok("originals", places.check(db, url))
+    if (folder := Path(url or places.url_of(places.current(db)))).is_absolute():
+        existing = next(path for path in (folder, *folder.parents) if path.exists())
+        yield disk("originals' disk", existing, "Make room there, or purge old flights.")
 
 
 def drop_folder(url: str | None) -> Iterator[Finding]:

@@ -51,10 +51,12 @@ def test_a_deployment_as_its_parts_arrive(db, database_url, broker_url, tmp_path
         assert faults(examine()) == {}
         monkeypatch.setattr(presence, "_VERSION", "0.0.1")
         presence.announce(client, "two", 2)
+    (tmp_path / "a file").touch()
+    monkeypatch.setenv("STOPMARGIN_ORIGINALS_URL", str(tmp_path / "a file"))
     db.execute(tables.jobs.insert().values(kind="read", problem="a disk is full. Make room."))
     db.commit()
     found = examine()
-    assert faults(found) == {"workers": "failed", "jobs": "failed"}
+    assert faults(found) == {"workers": "failed", "jobs": "failed", "originals": "failed"}
     assert ("0.0.1" in found["workers"].found, found["jobs"].remedy) == (True, "Make room.")
 
 
