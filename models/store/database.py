@@ -85,20 +85,6 @@ def connection_parameters(url: str) -> dict[str, str]:
     return found
 
 
-def parse_url(url: str) -> sa.URL:
-    """Parse the database `url`, and raise `InputError` unless it is one of PostgreSQL."""
-    try:
-        parsed = sa.make_url(url)
-    except (sa.exc.ArgumentError, ValueError):
-        parsed = None
-    if parsed is None or parsed.get_backend_name() not in ("postgresql", "postgres"):
-        raise InputError(
-            "the database URL is not one of PostgreSQL. Write STOPMARGIN_DATABASE_URL as "
-            "postgresql://user:password@host/database."
-        )
-    return parsed
-
-
 def engine_for(url: str, connections: int = 5) -> sa.Engine:
     """Return an engine for any `url` that libpq takes, with a pool of `connections`.
 

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from stopmargin import migrations
 from stopmargin.models.errors import InputError, ServerError
 from stopmargin.models.store.database import engine_for
+from stopmargin.models.store.ingest.originals import places
 from stopmargin.services.embedded.children import Child
 from stopmargin.services.embedded.home import Home
 from stopmargin.services.embedded.postgres import embedded_database
@@ -33,6 +34,8 @@ class Session:
         if migrate:
             migrations.prepare(engine, upgrade or not external)
         self.db = stack.enter_context(engine.connect())
+        if migrate:
+            places.choose(self.db, settings.place_of_originals())
 
     def start_workers(self, processes: int | None, simulates: bool) -> "Dispatcher":
         """Connect to a broker, starting it and a worker if necessary, and return a dispatcher.

@@ -61,6 +61,8 @@ landings = table(
     Column("forces", LargeBinary),  # the sums from which the fleet's coefficients are identified
     Column("headwinds", LargeBinary),  # at the heights of physics.air.wind
     sa.Index("ix_landings_alike", "latitude_deg", "ground_speed_mps"),
+    partial("ix_landings_undated", "time IS NULL", "fleet_id", "latitude_deg", "ground_speed_mps"),
+    partial("ix_landings_listed", "cue = 'table'", "fleet_id", "runway_end_id", "month"),
     sa.Index("ix_landings_month", "month", "id"),
     sa.Index("ix_landings_fleet", "fleet_id", "month", "id"),
     sa.Index("ix_landings_runway", "runway_end_id", "month", "id"),

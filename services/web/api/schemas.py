@@ -49,7 +49,7 @@ class Alert(Figures):
     Attributes:
         id: The alert's id.
         run: The id of the result's run.
-        raised_at: When it was raised, in ISO 8601. Viewers and analysts get the start of that month.
+        raised_at: When it was raised, in ISO 8601. Viewers and analysts get the month's start.
         kind: "rise" if the risk has risen, "target" if it has passed the target, or "wet_grip" if
             the runway is worse when wet than the planning curve or than it was.
         message: The alert in whole sentences.
