@@ -19,6 +19,7 @@ _c = landings.c
 # Rows too coarse to be told by their values are taken as copies if so many different ones follow
 # each other in both tables. With ten possible values, that has a chance of 1e-5.
 _SHORTEST_SEQUENCE = 5
+_MOST_ALIKE = 0.02  # rows are that coarse if a greater share of them equals another landing's
 
 
 def fleet_has_any(db: sa.Connection, fleet_id: int) -> bool:
@@ -98,6 +99,9 @@ def _pairs(new: Floats, identities: Ints, stored: Floats) -> Iterator[tuple[int,
                     left[index] = False
                     taken.add(identity)
                     yield index, identity
+    different = list(dict(zip(identities.tolist(), theirs, strict=True)).values())
+    if any(len(set(rows)) < (1 - _MOST_ALIKE) * len(rows) for rows in (ours, different)):
+        return
     free = ~np.isin(identities, list(taken))
     paired = matching.pair(new[left], stored[free], identities[free])
     for index, one in zip(np.flatnonzero(left).tolist(), paired, strict=True):
