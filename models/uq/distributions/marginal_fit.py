@@ -19,7 +19,7 @@ from stopmargin.models.uq.distributions.families import FAMILIES, KNOTS, SIDES, 
 from stopmargin.models.uq.distributions.likelihood import most_likely
 from stopmargin.models.uq.distributions.marginals import Marginal
 
-_CELLS_PER_SD = (8, 16)  # the fewest and the most; between them, a quarter of √n
+_CELLS_PER_SD = (8, 16)  # the fewest and the most; between them, half of √n
 _VALUES_PER_PARAMETER = 15  # needed by a family with more than three parameters
 _KERNEL_FROM = 150  # the fewest values for a kernel density estimate
 _TAIL_SCORES = np.array([1.28, 1.96, 2.58, 3.29])  # a tenth, 1 in 40, 1 in 200 and 1 in 2,000
@@ -53,6 +53,7 @@ _SILVERMAN_FACTOR, _NORMAL_IQR = 0.9, 1.34  # of Silverman's rule of thumb for t
 _TAIL_VALUES_PER_ROOT, _MAX_TAIL_SHARE = 3, 0.1  # by judgement, a Pareto tail takes 3 √n values
 _MIN_TAIL_VALUES = 5  # by judgement, fewer give no moments, and the tail is exponential
 _KERNEL_GRID, _KERNEL_REACH = 400, 3  # points, and the bandwidths in which a kernel dies away
+_POINTS_A_CELL = 8  # a tail begins inside a cell, so each is spread over so many points
 _TAIL_PARAMETERS = 4  # a scale and a shape for each Pareto tail
 _BANDWIDTHS_PER_PARAMETER = 2.5  # about √(2π), by the trace of a Gaussian kernel smoother
 
@@ -175,7 +176,7 @@ def _gather(
 
     A cell is centred on the mean of its values, so that the fit does not depend on the grid.
     """
-    width = min(sd / float(np.clip(math.sqrt(weights.sum()) / 4, *_CELLS_PER_SD)), high - low)
+    width = min(sd / float(np.clip(math.sqrt(weights.sum()) / 2, *_CELLS_PER_SD)), high - low)
     lower, upper = lower.clip(low, high - width / 2), upper.clip(low + width / 2, high)
     middle, wide = (lower + upper) / 2, upper - lower > width
     _, first, place = np.unique(
@@ -288,8 +289,10 @@ def _kernel(cells: _Cells, sd: float) -> tuple[Marginal, float]:
     knots = np.interp(special.ndtr(np.linspace(-edge, edge, KNOTS)), below, grid)
     knots += np.arange(KNOTS) * 1e-9 * sd
     tails = []
-    for excess in (knots[0] - cells.middle, cells.middle - knots[-1]):
-        weights = cells.counts * (excess > 0)
+    across = (np.arange(_POINTS_A_CELL)[:, None] + 0.5) / _POINTS_A_CELL
+    points = cells.lower + across * (cells.upper - cells.lower)
+    for excess in (knots[0] - points, points - knots[-1]):
+        weights = cells.counts / _POINTS_A_CELL * (excess > 0)
         scale, shape = float(widths.mean()), _TINY_SHAPE
         if weights.sum() >= _MIN_TAIL_VALUES:  # by moments; a tail is never taken to end
             scale = float(np.average(excess, weights=weights))

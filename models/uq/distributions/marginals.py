@@ -156,4 +156,7 @@ def _averaged_table(parts: tuple[tuple[float, Marginal], ...]) -> Floats:
 def _curve(marginal: Marginal) -> Floats:
     if marginal.family == CATEGORIES:
         return curves.tabulate(np.zeros_like)
+    limits = {(m.low, m.high) for m in (marginal, *(part for _, part in marginal.parts))}
+    if marginal.parts and not marginal.shift and len(limits) == 1:  # the tables are linear
+        return np.asarray(sum(weight * part.curve for weight, part in marginal.parts))
     return curves.tabulate(marginal._solve)

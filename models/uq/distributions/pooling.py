@@ -19,13 +19,16 @@ from stopmargin.models.uq.distributions.families import Tail
 from stopmargin.models.uq.distributions.levels import rank_cells, untied
 from stopmargin.models.uq.distributions.marginal_fit import Fit, fit_intervals, resolution
 from stopmargin.models.uq.distributions.marginals import Marginal
-from stopmargin.models.uq.distributions.vine import MIN_ROWS, Vine, fit_vine
+from stopmargin.models.uq.distributions.vine import MIN_ROWS, Vine
+from stopmargin.models.uq.distributions.vine_fit import fit_vine
 
 _SPREAD_WEIGHT = 8  # observations that a pooled spread counts as, until groups show otherwise
 _BETWEEN_WEIGHT = 3  # groups that the prior's scatter between groups counts as
 _SHAPE_ALIKE, _SHAPE_UNLIKE = 500, 10  # most observations that related groups' shape counts as
 _SHAPE_MINIMUM = 25  # with fewer, the families cannot be told apart
-_OWN_VINE_ROWS, _VINE_ROWS = 150, 3000
+# By judgement, a vine borrows so many observations for each that its group is short of the first
+# number, and is fitted to at most the last.
+_OWN_VINE_ROWS, _BORROWED_A_ROW, _VINE_ROWS = 300, 5, 3000
 _LIMIT_TOLERANCE = 0.25  # a value at most this share of the span outside the limits widens them
 # The prior and the smallest standard deviation of a tail's bend. Both were set on simulated
 # fleets; see docs/validation.md.
@@ -45,7 +48,9 @@ _MIN_DISTINCT_FOR_SHAPE = 3  # two distinct values show only their shares
 # The p-value from which shapes count as alike. It is high, by judgement, because standardised
 # samples differ far less than the test expects.
 _ALIKE_P_VALUE = 0.3
-_WITHIN_RANK = (0.1, 0.9)  # by judgement, keeps the extreme ranks away from 0 and 1
+# By judgement, the share of its cell over which a rank is drawn, which keeps the extremes away from
+# 0 and 1; and the size of group beyond which that share falls.
+_WITHIN_RANK, _FEW_RANKS = 0.8, 20
 
 
 @dataclass(frozen=True)
@@ -284,10 +289,14 @@ def pool_vine(
     Returns:
         The vine, and the number of observations that it was fitted to.
     """
-    groups = [own] if own.shape[1] >= _OWN_VINE_ROWS else [own, *others]
-    groups = [g for g in groups if g.shape[1] >= _MIN_FOR_RANKS] or [own[:, :0]]
-    u = np.hstack([ranks(g, rng) for g in groups])
-    cells = np.concatenate([rank_cells(g, tolerances or {}) for g in groups], axis=2)
+    borrowed = max(_BORROWED_A_ROW * (_OWN_VINE_ROWS - own.shape[1]), 0)
+    groups = [own, *(g for g in others if borrowed)]
+    groups = [g if g.shape[1] >= _MIN_FOR_RANKS else g[:, :0] for g in groups]
+    # The related groups take turns in lending an observation.
+    turns = np.concatenate([np.arange(g.shape[1]) - own.size * (g is own) for g in groups])
+    taken = np.argsort(turns, kind="stable")[: groups[0].shape[1] + borrowed]
+    u = np.hstack([ranks(g, rng) for g in groups])[:, taken]
+    cells = np.concatenate([rank_cells(g, tolerances or {}) for g in groups], axis=2)[..., taken]
     present = np.flatnonzero(
         np.isfinite(u).sum(axis=1) >= max(_MIN_RECORDED_SHARE * u.shape[1], MIN_ROWS)
     )
@@ -302,14 +311,16 @@ def pool_vine(
 def ranks(group: Floats, rng: np.random.Generator) -> Floats:
     """Return the ranks within each row of `group`, shape (d, n), scaled to (0, 1). NaN stays NaN.
 
-    `rng` breaks ties, and draws each rank within its cell, so that even a few values fill the
-    range.
+    `rng` breaks ties, and draws each rank of a small group within its cell, so that even a few
+    values fill the range.
     """
     u = np.full(group.shape, np.nan)
-    for row, x in zip(u, group, strict=True):
+    draws = rng.random((2, *group.shape))
+    for row, x, ties, within in zip(u, group, *draws, strict=True):
         known = np.flatnonzero(np.isfinite(x))
-        order = known[np.lexsort((rng.random(known.size), x[known]))]
-        row[order] = (np.arange(known.size) + rng.uniform(*_WITHIN_RANK, known.size)) / known.size
+        order = known[np.lexsort((ties[known], x[known]))]
+        spread = _WITHIN_RANK * min(_FEW_RANKS / max(known.size, 1), 1)
+        row[order] = (np.arange(known.size) + 0.5 + spread * (within[order] - 0.5)) / known.size
     return u
 
 
