@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from stopmargin.models.errors import InputError
 from stopmargin.models.store.ingest import runways
 from stopmargin.models.store.queries import runway_listings
-from stopmargin.services.presentation import output
+from stopmargin.services.presentation import output, units
 from stopmargin.services.presentation.labels import reading
 from stopmargin.services.presentation.output import Column, Document
 from stopmargin.services.presentation.tables import numeric_columns
@@ -53,9 +53,9 @@ def _table(ends: Sequence[Document]) -> None:
     output.write_table(columns, rows)
     for end in ends:
         for remark in _remarks(end):
-            output.write_text(f"{end['runway']}: {remark}.")
+            output.write_text(f"{end['runway']}: {units.in_units(remark)}.")
         for warning in end["warnings"]:
-            output.write_text(f"Warning for {end['runway']}: {warning}.")
+            output.write_text(f"Warning for {end['runway']}: {units.in_units(warning)}.")
 
 
 def _remarks(end: Document) -> Iterator[str]:

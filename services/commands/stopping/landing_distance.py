@@ -5,7 +5,7 @@ from typing import Any
 from stopmargin.models.physics.aircraft import load_aircraft
 from stopmargin.models.units import FOOT, KNOT
 from stopmargin.services.commands.stopping import cases
-from stopmargin.services.presentation import output
+from stopmargin.services.presentation import output, units
 from stopmargin.services.settings import load_settings
 
 
@@ -25,6 +25,7 @@ def show_landing_distance(aircraft: str, case: cases.Case, form: str) -> None:
     elif form == "csv":
         output.write_csv(list(found), [found])
     else:
+        units.show_distances_in(load_settings().distance_unit)
         for sentence in _sentences(found):
             output.write_text(sentence)
 
@@ -39,7 +40,7 @@ def _sentences(found: dict[str, Any]) -> list[str]:
         f"{found['aircraft']} at {found['mass_kg']:,.0f} kg, flaps {found['flaps']}, {surface}, "
         f"{brakes}, {reverse} reverse.",
         f"V_REF is {found['reference_speed_mps'] / KNOT:.0f} kt. It touches down after "
-        f"{found['touchdown_distance_m']:,.0f} m, at a ground speed of "
+        f"{units.distance(found['touchdown_distance_m'])}, at a ground speed of "
         f"{found['touchdown_ground_speed_mps'] / KNOT:.0f} kt.",
     ]
     if stop := found["stop_distance_m"]:
@@ -49,11 +50,11 @@ def _sentences(found: dict[str, Any]) -> list[str]:
         )
     if found["end_speed_mps"]:
         lines.append(
-            f"It passes the end of the {found['runway_length_m']:,.0f} m runway at "
+            f"It passes the end of the {units.distance(found['runway_length_m'])} runway at "
             f"{found['end_speed_mps'] / KNOT:.0f} kt."
         )
     elif found["margin_m"] is not None:
-        lines.append(f"{found['margin_m']:,.0f} m of the runway are left.")
+        lines.append(f"{units.distance(found['margin_m'])} of the runway are left.")
     return [
         *lines,
         *found["notes"],
