@@ -67,8 +67,11 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
 
         def beat() -> None:
             touch(parent.heartbeat_file)
-            with suppress(KombuError, RedisError, OSError):  # the consumer notices an outage itself
-                broker = parent.connection.default_channel.client
+            with (
+                suppress(KombuError, RedisError, OSError),  # the consumer notices an outage itself
+                # Not the channel's `client`, on which kombu is waiting for the next message.
+                parent.connection.default_channel.conn_or_acquire() as broker,
+            ):
                 presence.announce(broker, parent.hostname, parent.controller.concurrency)
 
         beat()

@@ -14,7 +14,8 @@ from support.servers import LOOPBACK, Redis
 WORKER = """
 import functools, sys
 from stopmargin.services import cli
-from stopmargin.workers import serve
+from stopmargin.workers import consumer, serve
+consumer.HEARTBEAT_S = 0.3
 serve.serve = functools.partial(serve.serve, simulates=False)
 del sys.argv[1]
 cli.main()
@@ -35,6 +36,10 @@ def test_they_outlive_the_broker_and_a_worker_that_gives_up_says_so(tmp_path, da
             leaving.callback(running[name].kill)
         [worker] = eventually(lambda: presence.present(client), 400)
         assert (worker.processes, str(running["worker"].pid) in worker.name) == (1, True)
+        for _ in range(5):  # a beat must not disturb the wait for a message
+            client.flushall()
+            assert eventually(lambda: presence.present(client) or running["worker"].poll())
+        assert running["worker"].poll() is None
         eventually((tmp_path / "scheduler").exists)
 
         broker.crash()
@@ -50,4 +55,5 @@ def test_they_outlive_the_broker_and_a_worker_that_gives_up_says_so(tmp_path, da
         client.execute_command("ACL", "SETUSER", "default", "-brpop")
         running["worker"].send_signal(signal.SIGCONT)
         assert running["worker"].wait(60) == 3
-        assert "stopped on an error" in running["worker"].stderr.read()
+        log = running["worker"].stderr.read()
+        assert ("NoPermissionError" in log, "stopped on an error" in log) == (True, True), log
