@@ -6,6 +6,7 @@ import importlib
 import logging
 import multiprocessing
 import os
+import socket
 import warnings
 from pathlib import Path
 
@@ -109,7 +110,7 @@ def serve(
         concurrency=processes,
         consumer_cls=Consumer,
         queues=QUEUES,
-        hostname=f"stopmargin-{os.getpid()}@%h",
+        hostname=f"stopmargin-{os.getpid()}@{socket.gethostname()}",
         quiet=True,
         without_mingle=True,
         without_gossip=True,

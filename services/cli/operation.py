@@ -1,6 +1,5 @@
 """Declares the commands that run and administer the service."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -88,28 +87,6 @@ def migrate() -> None:
     with session.open_session(settings.load_settings(), upgrade=True) as opened:
         console.say("The database is up to date.")
         originals.say_if_misplaced(opened.db)
-
-
-@app.command()
-def backup(
-    file: Annotated[Path, typer.Argument(help="The backup file to write. It must not exist yet.")],
-) -> None:
-    """Write the whole database to a file. The services may go on running."""
-    from stopmargin.services.commands import backups
-
-    backups.back_up(file)
-
-
-@app.command()
-def restore(
-    file: Annotated[
-        Path, typer.Argument(help="A file that `stopmargin backup` wrote.", readable=False)
-    ],
-) -> None:
-    """Fill a new home or an empty database from a backup."""
-    from stopmargin.services.commands import backups
-
-    backups.restore(file)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """What a supervisor sees of a worker and a scheduler: heartbeat files and exit statuses."""
 
 import signal
+import socket
 import sys
 from contextlib import ExitStack
 
@@ -35,7 +36,8 @@ def test_they_outlive_the_broker_and_a_worker_that_gives_up_says_so(tmp_path, da
             running[name] = leaving.enter_context(command.start(name))
             leaving.callback(running[name].kill)
         [worker] = eventually(lambda: presence.present(client), 400)
-        assert (worker.processes, str(running["worker"].pid) in worker.name) == (1, True)
+        name = f"stopmargin-{running['worker'].pid}@{socket.gethostname()}"
+        assert (worker.name, worker.processes) == (name, 1)
         for _ in range(5):  # a beat must not disturb the wait for a message
             client.flushall()
             assert eventually(lambda: presence.present(client) or running["worker"].poll())

@@ -86,12 +86,12 @@ def _workers(workers: list[presence.Presence], own_workers: bool) -> Iterator[Fi
         )
     else:
         processes = sum(one.processes for one in workers)
-        found = f"{counted(len(workers), 'worker')} of this version; processes in all: {processes}."
+        found = f"Their version is this one. They can do {counted(processes, 'job')} at a time."
         yield ok("workers", found)
     tightest = min(workers, key=lambda one: one.temporary_bytes)
     yield findings.room(
         "workers' disk",
-        f"The fullest temporary folder, that of {tightest.name},",
+        "Their fullest temporary folder",
         tightest.temporary_bytes,
-        "Make room there, or set its TMPDIR to a larger disk.",
+        f"Make room for {tightest.name}, or set its TMPDIR to a larger disk.",
     )
