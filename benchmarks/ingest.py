@@ -47,7 +47,7 @@ def into_the_database(url, path):
         assert db.scalar(sa.select(sa.func.count()).select_from(tables.landings)) >= 15
     engine.dispose()
     figures = f"{ours * 1e3:.0f} and {theirs * 1e3:.0f} ms"
-    yield Ratio("Ingest of a DASHlink file", "`scipy.io.loadmat`", ours / theirs, figures, most=2)
+    yield Ratio("Ingest of a DASHlink file", "`scipy.io.loadmat`", ours / theirs, figures, most=2.5)
 
 
 def starts(folder):

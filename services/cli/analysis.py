@@ -148,11 +148,17 @@ def report(
     details: Annotated[
         int, typer.Option(min=0, help="Number of highest-risk runways to describe in full.")
     ] = 1,
+    advise: Annotated[
+        bool,
+        typer.Option(
+            help="Rank the mitigations of the highest-risk runway first, unless that is stored."
+        ),
+    ] = True,
 ) -> None:
     """Write the latest results as one HTML report, to read or to print."""
     from stopmargin.services.commands.export import write_report
 
-    write_report(output, operator, incident, fleet, airport, details)
+    write_report(output, operator, incident, fleet, airport, details, advise)
 
 
 @app.command()
@@ -164,7 +170,7 @@ def export(
         ),
     ],
     what: Annotated[
-        Literal["results", "history", "landings", "events", "flights"],
+        Literal["results", "history", "landings", "events", "flights", "trends"],
         typer.Argument(help="The table to export."),
     ] = "results",
     by: By = Level.RUNWAY,
@@ -178,7 +184,7 @@ def export(
         typer.Option("--format", help="Format of the file, if its name does not say it."),
     ] = None,
 ) -> None:
-    """Write results or landings to a file, with one figure to a cell."""
+    """Write results, landings or trends to a file, with one figure to a cell."""
     from stopmargin.models.store.queries.result_listings import ResultFilter
     from stopmargin.services.commands.export import export
 

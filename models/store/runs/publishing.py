@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
@@ -31,6 +32,7 @@ from stopmargin.models.store.tables import (
 )
 
 T = TypeVar("T")
+_ROWS_AT_ONCE = 100  # a few megabytes
 
 
 @dataclass(frozen=True)
@@ -69,30 +71,32 @@ def complete(
         if _becomes_current(db, operator, incident, run)
     }
     bases, methods = _bases(db, run_id, run.code), _methods(db, run.code)
-    announced, stored = set(), []
-    for end_id, r in with_left_out(db, run_id, found):
+    alerting, found = cache(alerting), with_left_out(db, run_id, found)
+    ids = _store(db, run_id, found, alerting)
+    stored = [(end_id, r, result_id) for (end_id, r), result_id in zip(found, ids, strict=True)]
+    judged = {
+        json.dumps([r.incident, r.operator, r.fleet, end_id or r.airport]): (end_id, r, result_id)
+        for end_id, r, result_id in stored
+        if (r.operator, r.incident) in current
+    }
+    earlier, later, announced = _baselines(db, judged, Baseline), {}, set()
+    for subject, (end_id, r, result_id) in judged.items():
         settings = alerting(r.operator)
-        result_id = _store(db, run_id, end_id, r, settings.targets.get(r.incident))
-        stored.append((end_id, r, result_id))
-        if (r.operator, r.incident) not in current:
-            continue
-        subject = json.dumps([r.incident, r.operator, r.fleet, end_id or r.airport])
-        old = _baseline(db, subject, Baseline)
-        raised, baseline = judge(
+        raised, later[subject] = judge(
             r,
-            old,
+            earlier.get(subject),
             settings.targets.get(r.incident),
             bases[r.operator],
             f"{run.started_at:%Y-%m-%d}",
             methods.get(r.operator, run.code),
         )
-        _replace_baseline(db, subject, old, baseline)
         for alert in raised:
             # A total over one runway would only repeat that runway's alert.
             news = r.operator, r.incident, r.landings, r.probability, alert.kind
             if end_id or news not in announced:
                 _raise(db, alert, result_id, settings)
             announced.add(news)
+    _replace_baselines(db, earlier, later)
     # An alert belongs to a result. For a wet grip that is the overrun risk of the busiest fleet.
     stored.sort(key=lambda one: (one[1].incident == "overrun", one[1].landings))
     for operator, latest in grip_listings.latest_runs(db).items():
@@ -110,27 +114,32 @@ def _judge_grips(
     settings: Alerting,
 ) -> None:
     """Raise the alerts on an operator's wet grips, each on the result of its runway end's id."""
-    for end_id, runway in grip_listings.frozen_ends(db, operator, run_id).items():
-        subject = json.dumps([grip_listings.GRIP, operator, end_id])
-        old = _baseline(db, subject, GripBaseline)
-        grip = serialisation.load(WetGrip, runway[grip_listings.GRIP])
-        place = f"{runway['airport']} {runway['name']} for operator {operator}"
-        raised, baseline = judge_grip(grip, old, place)
-        _replace_baseline(db, subject, old, baseline)
+    ends = grip_listings.frozen_ends(db, operator, run_id)
+    subjects = {json.dumps([grip_listings.GRIP, operator, end_id]): end_id for end_id in ends}
+    earlier, later = _baselines(db, subjects, GripBaseline), {}
+    for subject, end_id in subjects.items():
+        grip = serialisation.load(WetGrip, ends[end_id][grip_listings.GRIP])
+        place = f"{ends[end_id]['airport']} {ends[end_id]['name']} for operator {operator}"
+        raised, later[subject] = judge_grip(grip, earlier.get(subject), place)
         for alert in raised:
             _raise(db, alert, result_ids[end_id], settings)
+    _replace_baselines(db, earlier, later)
 
 
-def _baseline(db: sa.Connection, subject: str, kind: type[T]) -> T | None:
-    document = db.scalar(sa.select(baselines.c.document).filter_by(subject=subject))
-    return None if document is None else serialisation.load(kind, document)
+def _is_among(subjects: Collection[str]) -> sa.ColumnElement[bool]:
+    return baselines.c.subject == sa.any_(sa.literal(list(subjects), sa.ARRAY(sa.Text)))
 
 
-def _replace_baseline(db: sa.Connection, subject: str, old: object, new: object) -> None:
-    if new != old:
-        db.execute(baselines.delete().filter_by(subject=subject))
-        if new:
-            db.execute(baselines.insert().values(subject=subject, document=serialisation.dump(new)))
+def _baselines(db: sa.Connection, subjects: Collection[str], kind: type[T]) -> dict[str, T]:
+    rows = db.execute(baselines.select().where(_is_among(subjects)))
+    return {row.subject: serialisation.load(kind, row.document) for row in rows}
+
+
+def _replace_baselines(db: sa.Connection, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    changed = [subject for subject in new if new[subject] != old.get(subject)]
+    db.execute(baselines.delete().where(_is_among(changed)))
+    if rows := [{"subject": s, "document": serialisation.dump(new[s])} for s in changed if new[s]]:
+        db.execute(baselines.insert(), rows)
 
 
 def _raise(db: sa.Connection, alert: Alert, result_id: int, settings: Alerting) -> None:
@@ -139,13 +148,23 @@ def _raise(db: sa.Connection, alert: Alert, result_id: int, settings: Alerting) 
 
 
 def _store(
-    db: sa.Connection, run_id: int, end_id: int | None, result: Result, target: float | None
-) -> int:
-    document = result.as_json() | {"target": target}
-    row = {name: document[name] for name in ("operator", "incident", "fleet", "airport")}
-    row |= {"run_id": run_id, "runway_end_id": end_id, "level": result.level, "document": document}
-    row["summary"] = {k: v for k, v in document.items() if k in FIGURES or k.startswith("margin_")}
-    return int(db.execute(results.insert().returning(results.c.id), row).scalar_one())
+    db: sa.Connection,
+    run_id: int,
+    found: Sequence[tuple[int | None, Result]],
+    alerting: Callable[[str], Alerting],
+) -> list[int]:
+    """Store the results `found`, and return their ids in the same order."""
+
+    def row(end_id: int | None, r: Result) -> dict[str, Any]:
+        document = r.as_json() | {"target": alerting(r.operator).targets.get(r.incident)}
+        summary = {k: v for k, v in document.items() if k in FIGURES or k.startswith("margin_")}
+        names = {name: document[name] for name in ("operator", "incident", "fleet", "airport")}
+        place = {"run_id": run_id, "runway_end_id": end_id, "level": r.level}
+        return names | place | {"document": document, "summary": summary}
+
+    new = results.insert().returning(results.c.id, sort_by_parameter_order=True)
+    parts = (found[i : i + _ROWS_AT_ONCE] for i in range(0, len(found), _ROWS_AT_ONCE))
+    return [i for part in parts for i in db.scalars(new, [row(*one) for one in part])]
 
 
 def _becomes_current(db: sa.Connection, operator: str, incident: str, run: Any) -> bool:

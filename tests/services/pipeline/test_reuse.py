@@ -90,8 +90,7 @@ def test_what_leaves_or_changes_renews_all_that_it_informed(db, ends, flown):
 def test_a_landing_that_ages_out_of_the_window_renews_its_runway(db, ends, flown):
     file_id = land(db, "north", ends[:1], flown[:1])
     renewed(db, refresh_window_days=30)
-    old = datetime.now(UTC) - timedelta(days=31)
-    db.execute(t.landings.update().filter_by(file_id=file_id).values(time=old))
+    db.execute(t.landings.update().filter_by(file_id=file_id).values(month=202001))
     assert renewed(db, refresh_window_days=30) == ends[:1]
     assert renewed(db, refresh_window_days=20) == ends
 

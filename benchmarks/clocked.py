@@ -1,0 +1,197 @@
+"""Real servers and workers that time their own work, for the benchmarks of a refresh."""
+
+import multiprocessing
+import os
+import resource
+import sys
+import time
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from unittest.mock import patch
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import numpy as np
+import redis
+import sqlalchemy as sa
+
+from stopmargin.models.risk.fitting.fleet import FleetData
+from stopmargin.models.risk.incidents import all_incidents
+from stopmargin.models.store import jobs
+from stopmargin.models.store.queries import result_listings
+from stopmargin.models.uq.distributions.joint import JointModel
+from stopmargin.services.embedded.home import Home
+from stopmargin.services.embedded.postgres import embedded_database
+from stopmargin.services.embedded.valkey import embedded_broker
+from stopmargin.services.pipeline import refresh
+from stopmargin.services.runtime.session import open_session
+from stopmargin.services.settings import Settings
+from stopmargin.workers import risk_tasks
+from stopmargin.workers.logs import log_as_json
+from stopmargin.workers.serve import serve
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.cli import eventually
+
+JOBS, FITS, MODELS, PEAK = range(4)
+
+
+@dataclass
+class Run:
+    """What one refresh took. All but `seconds` and the last three are processor seconds."""
+
+    seconds: float
+    workers: float
+    fits: float  # the part of the workers' that is fitting,
+    models: float  # and the part of the rest that is transforms and kernels
+    scheduler: float
+    database: float
+    broker: float
+    freezing: float  # the parts of the scheduler's before and after the workers' turn
+    publishing: float
+    peak_mb: float
+    groups: int
+    reused: int
+
+    @property
+    def cost(self):
+        return self.workers + self.scheduler + self.database + self.broker
+
+
+def _worker(urls, processes, clocks):
+    inside, own = [], Counter()
+
+    def clock(owner, name, which):
+        function = getattr(owner, name)
+
+        @wraps(function)
+        def timed(*arguments, **options):
+            if inside and inside[-1] != JOBS:
+                return function(*arguments, **options)
+            inside.append(which)
+            began = time.thread_time()
+            try:
+                return function(*arguments, **options)
+            finally:
+                own[inside.pop()] += time.thread_time() - began
+                if which == JOBS:
+                    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+                    with clocks.get_lock():
+                        clocks[:] = [
+                            *(clocks[i] + own[i] for i in range(PEAK)),
+                            max(clocks[PEAK], peak),
+                        ]
+                if not inside:
+                    own.clear()
+
+        setattr(owner, name, timed)
+
+    clock(jobs, "perform", JOBS)
+    clock(risk_tasks, "fit_group", FITS)
+    clock(FleetData, "shared_fits", FITS)
+    for name in ("from_scores", "from_scores_independently"):
+        clock(JointModel, name, MODELS)
+    for incident in all_incidents().values():
+        for name in ("margin", "margins"):
+            clock(incident, name, MODELS)
+    log_as_json("worker")
+    os.dup2(2, 1)  # Celery prints a message on shutdown, which must stay out of the report
+    serve(*urls, processes)
+
+
+class Cluster:
+    """A database and a broker, on which `workers` starts workers and `refresh` times a run."""
+
+    def __init__(self, session, urls):
+        self.session, self.db, self.urls = session, session.db, urls
+        self.broker = redis.Redis(unix_socket_path=urls[1].split("//")[1].split("?")[0])
+        self.context = multiprocessing.get_context("spawn")
+        self.clocks = self.context.Array("d", 4)
+        self.dispatcher = session.start_workers(0, simulates=True)
+
+    @contextmanager
+    def workers(self, processes):
+        worker = self.context.Process(target=_worker, args=(self.urls, processes, self.clocks))
+        worker.start()
+        try:
+            eventually(lambda: any(c["cmd"] == "brpop" for c in self.broker.client_list()), 600)
+            yield
+        finally:
+            worker.terminate()
+            worker.join()
+
+    def _servers(self):
+        """The processor time of PostgreSQL's processes and of the broker."""
+        pids = self.db.scalars(sa.text("SELECT pid FROM pg_stat_activity")).all()
+        self.db.commit()
+        files = {pid: Path(f"/proc/{pid}/schedstat") for pid in pids}
+        used = self.broker.info("cpu")
+        found = {pid: int(f.read_text().split()[0]) / 1e9 for pid, f in files.items() if f.exists()}
+        return found, used["used_cpu_user"] + used["used_cpu_sys"]
+
+    def refresh(self, operator, incidents=("overrun",), reuse=False, method="auto", at_once=1):
+        """Time a refresh.
+
+        Polling takes the same share of a processor however many groups end, so it is left out of
+        the scheduler's time. The scheduler is woken only when `at_once` jobs have ended, as many
+        workers would have it.
+        """
+        spent, wait = Counter(), self.dispatcher.wait
+
+        def in_batches():
+            ended = wait()
+            while self.dispatcher.open and len(ended) < at_once:
+                ended |= wait()
+            return ended
+
+        def clocked(name, function):
+            def timed(*arguments):
+                began = time.process_time()
+                found = function(*arguments)
+                spent[name] += time.process_time() - began
+                return found
+
+            return timed
+
+        db, settings = self.db, self.session.settings
+        self.clocks[:PEAK] = [0.0] * PEAK
+        with ExitStack() as stack:
+            stack.enter_context(patch.object(self.dispatcher, "wait", clocked("wait", in_batches)))
+            for name in ("_freeze", "_publish"):
+                stack.enter_context(
+                    patch.object(refresh, name, clocked(name, getattr(refresh, name)))
+                )
+            (database, broker), began = (
+                self._servers(),
+                np.array([time.perf_counter(), time.process_time()]),
+            )
+            run_id = refresh.begin(db, settings, operator, incidents, 0, reuse, method)
+            refresh.drive(db, self.dispatcher, settings, run_id, lambda *_: None)
+            took, own = np.array([time.perf_counter(), time.process_time()]) - began
+        after, broker_after = self._servers()
+        run = result_listings.run(db, run_id)
+        assert (run["state"], run["failed"]) == ("complete", 0), run
+        return Run(
+            took,
+            *self.clocks[:PEAK],
+            own - spent["wait"],
+            sum(seconds - database.get(pid, 0) for pid, seconds in after.items()),
+            broker_after - broker,
+            spent["_freeze"],
+            spent["_publish"],
+            self.clocks[PEAK],
+            run["groups"],
+            run["reused"],
+        )
+
+
+@contextmanager
+def cluster(folder):
+    """Start the servers of the home `folder`, upgrade its database, and yield a `Cluster`."""
+    with embedded_database(home := Home(Path(folder))) as url, embedded_broker(home) as broker:
+        broker.start()
+        settings = Settings(home=folder, database_url=url, broker_url=broker.url)
+        with open_session(settings, upgrade=True) as session:
+            yield Cluster(session, (url, broker.url))
