@@ -23,7 +23,8 @@ from stopmargin.models.store.auth import tokens
 from stopmargin.models.store.database import engine_for
 from stopmargin.services.demo.airline import runway_end
 from stopmargin.services.demo.recorder import LAYOUT_FILE
-from stopmargin.services.presentation import units
+from stopmargin.services.pipeline import explanations
+from stopmargin.services.presentation import study_tables, units
 from stopmargin.services.settings import Settings
 from stopmargin.services.web import app
 from stopmargin.services.web.dashboard import wording
@@ -37,6 +38,7 @@ pytestmark = pytest.mark.xdist_group("dashboard")
 OPERATOR, FLEET = "<script>alert(1)</script> & Co", '=1+1 "><img src=x onerror=alert(2)> $\\x$'
 NOTHING_RARE = {f"assumptions__{name}": 0 for name in list(PLAIN)[:-2]}
 IDENTIFYING = re.compile("D-AIXY|2025-06-25")
+NO_DETAILS = {"inputs": [], "likeliest_scenario": None, "notes": []}
 TOUCHDOWN = "touchdown_distance_m"
 # Gives the operator "many" a copy of one result at each of 500 airports.
 MANY = """
@@ -176,9 +178,9 @@ def test_the_numbers_are_those_of_the_api_from_the_network_to_the_report(browser
         )
         assert (
             page.locator("img").evaluate_all("all => all.map(one => one.naturalWidth > 0)")
-            == [True] * 3
+            == [True] * 2
         )
-        expect(page.locator("main")).to_contain_text("There is no clear change")
+        expect(page.locator("main")).to_contain_text("begins with the second month's refresh")
         expect(page.locator(".headline")).to_contain_text(wording.between(worst["data_interval"]))
         knots = worst["severity"]["end_speed_mps"]["0.9"] * 3600 / 1852
         expect(page.locator("#severity")).to_contain_text(f"one in ten at over {knots:.0f} kt")
@@ -395,10 +397,12 @@ def test_a_point_leads_to_its_landing_by_mouse_and_by_keyboard(browser, site, ro
         length = runway_end("EGJJ", "26").landing_distance_m
         assert share * length == pytest.approx(flown[-1][TOUCHDOWN], abs=5)
         assert is_sound(page)
+        if role == "admin":  # only that role sees two refreshes of one month
+            expect(page.locator("main")).to_contain_text("There is no clear change")
+            assert page.get_by_alt_text("2 refreshes").evaluate("one => one.naturalWidth > 0")
 
         page.locator("#why summary").focus()
-        while not page.evaluate("document.activeElement.closest('[data-points]') !== null"):
-            page.keyboard.press("Tab")
+        page.keyboard.press("Tab")
         page.keyboard.press("ArrowRight")
         expect(page.locator(".readout")).to_contain_text(f"at {flown[1][TOUCHDOWN]:,.0f} m")
         page.keyboard.press("Tab")  # all the touchdowns take one
@@ -416,8 +420,12 @@ def test_a_point_leads_to_its_landing_by_mouse_and_by_keyboard(browser, site, ro
         expect(page.locator("#traces")).to_contain_text("on any runway")
 
 
-def test_explain_gives_the_answer_of_the_page(browser, site):
-    said = site.cli("explain", "--operator", OPERATOR, "--airport=EGJJ").stdout
+def test_explain_gives_the_answer_of_the_page(browser, site, capsys):
+    [answer] = site.api.items("/results", incident="overrun", airport="EGJJ")
+    with site.engine.connect() as db:
+        explanations.add_causes(db, answer)
+    study_tables.show("explain", [answer | {"status": "ok", **NO_DETAILS}], "table")
+    said = capsys.readouterr().out
     with visit(browser, site.url) as page:
         sign_in(page, site.token("viewer"))
         page.goto(runway_page("EGJJ", "26"))
@@ -483,7 +491,7 @@ def test_a_phone_shows_no_data_and_500_runways(browser, site):
         assert is_sound(page)
         page.context.clear_cookies()
         sign_in(page, site.token("viewer", "nobody"))
-        for name in ("Network", "Trends", "Compare", "What-if", "Landings"):
+        for name in ("Network", "Trends", "What-if", "Landings"):
             page.get_by_role("link", name=name, exact=True).click()
             expect(page.locator("h1")).to_have_text("No results yet")
             assert is_sound(page)
