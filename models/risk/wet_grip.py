@@ -10,7 +10,7 @@ docs/wet-grip.md gives the model in full.
 """
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -128,19 +128,19 @@ class GripEvidence:
         """Return the landings that the mask or the indices `chosen` select."""
         return GripEvidence(*(getattr(self, one.name)[chosen] for one in fields(self)))
 
-    @property
+    @cached_property
     def reports(self) -> Ints:
         """Each landing's index in `_SHARE_PRIORS`, or -1 if it may have met snow, ice or water."""
         code, mild = self.reported_code, ~(self.air_temperature_c <= _NEAR_FREEZING_C)
         cases = [code == WET, mild & (code == DRY), mild & np.isnan(code)]
         return np.select(cases, [_REPORTED_WET, _REPORTED_DRY, _UNREPORTED], -1)
 
-    @property
+    @cached_property
     def usable(self) -> Bools:
         """Which landings say something of the wet grip."""
         return np.asarray((self.reports >= 0) & (self.grip > 0) & np.isfinite(self.grip))
 
-    @property
+    @cached_property
     def measuring(self) -> Bools:
         """Which landings measured the grip."""
         return self.usable & self.limited & (self.grip < _NEAR_DRY)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
+from pydantic_core import from_json
 
 from stopmargin.models import serialisation
 from stopmargin.models.risk.estimation.work import Options
@@ -78,8 +79,8 @@ def finish(db: sa.Connection, group_id: int, finished: Finished) -> None:
 def finished(db: sa.Connection, run_id: int) -> list[tuple[int, Finished]]:
     """Return the runway end id and the result of each group of run `run_id`, reused ones too."""
     source = groups.alias()
-    query = sa.select(_g.runway_end_id, source.c.finished).where(_g.run_id == run_id)
+    as_text = sa.cast(source.c.finished, sa.Text)  # pydantic's parser is three times as fast
+    query = sa.select(_g.runway_end_id, as_text).where(_g.run_id == run_id)
     query = query.join_from(groups, source, source.c.id == sa.func.coalesce(_g.reused_id, _g.id))
-    return [
-        (row[0], serialisation.load(Finished, row[1])) for row in db.execute(query.order_by(_g.id))
-    ]
+    rows = db.execute(query.order_by(_g.id).execution_options(yield_per=200))
+    return [(end_id, serialisation.load(Finished, from_json(text))) for end_id, text in rows]

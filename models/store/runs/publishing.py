@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
+from pydantic_core import to_json
 from sqlalchemy.dialects.postgresql import insert
 
 from stopmargin.models import serialisation
@@ -160,9 +161,12 @@ def _store(
         summary = {k: v for k, v in document.items() if k in FIGURES or k.startswith("margin_")}
         names = {name: document[name] for name in ("operator", "incident", "fleet", "airport")}
         place = {"run_id": run_id, "runway_end_id": end_id, "level": r.level}
-        return names | place | {"document": document, "summary": summary}
+        return names | place | {"text": to_json(document).decode(), "summary": summary}
 
-    new = results.insert().returning(results.c.id, sort_by_parameter_order=True)
+    text = sa.cast(sa.bindparam("text", type_=sa.Text), sa.JSON)  # pydantic writes it far faster
+    new = (
+        results.insert().values(document=text).returning(results.c.id, sort_by_parameter_order=True)
+    )
     parts = (found[i : i + _ROWS_AT_ONCE] for i in range(0, len(found), _ROWS_AT_ONCE))
     return [i for part in parts for i in db.scalars(new, [row(*one) for one in part])]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
+from pydantic_core import from_json
 from sqlalchemy.dialects.postgresql import insert
 
 from stopmargin.models import serialisation
@@ -50,19 +51,21 @@ def _columns(
 ) -> dict[str, Floats]:
     """Read a fleet's landings of the past `days` as columns, with the measurements in `names`."""
     c = landings.c
-    read = c.id, c.runway_end_id, c.measurements, c.forces, c.headwinds
+    as_text = sa.cast(c.measurements, sa.Text)  # pydantic's parser is three times as fast
+    read = c.id, c.runway_end_id, as_text, c.forces, c.headwinds
     rows = db.execute(counted_landings(fleet.id, days, *read, reports=REPORTED_CODE in names))
     forces: list[bytes] = []
     headwinds, scalars = bytearray(), [name for name in names if name != HEADWINDS]
 
     def values(row: Any) -> tuple[float | None, ...]:
-        place = len(forces) if row.forces and len(forces) < MOST_FORCES else None
+        landing_id, end_id, text, sums, winds, code = row
+        place = len(forces) if sums and len(forces) < MOST_FORCES else None
         if place is not None:
-            forces.append(row.forces)
-        headwinds.extend((row.headwinds or _NO_HEADWINDS) if HEADWINDS in names else b"")
-        row.measurements[REPORTED_CODE] = row.reported_code
-        checksum = zlib.crc32(row.forces or b"")
-        return row.id, row.runway_end_id, place, checksum, *map(row.measurements.get, scalars)
+            forces.append(sums)
+        headwinds.extend((winds or _NO_HEADWINDS) if HEADWINDS in names else b"")
+        measured = from_json(text)
+        measured[REPORTED_CODE] = code
+        return landing_id, end_id, place, zlib.crc32(sums or b""), *map(measured.get, scalars)
 
     table = np.fromiter(map(values, rows), dtype=(np.float64, len(scalars) + 4))
     columns = dict(zip((ID, END, FORCES_ROW, FORCES_CHECKSUM, *scalars), table.T, strict=True))

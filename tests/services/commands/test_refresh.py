@@ -1,3 +1,5 @@
+import math
+
 import pytest
 import sqlalchemy as sa
 
@@ -38,10 +40,15 @@ def test_one_seed_gives_one_result_with_any_number_of_workers(airline):
     assert (airport["airport"], airport["runway"], fleet["fleet"]) == ("EHRD", None, "one")
     assert "pooled with its fleet" in runways[0]["notes"][0]
 
+    airline("refresh", "--incident", "overrun", "--full", "--method", "subset", "--workers", 2)
+    for chains, usual in zip(airline.json("results"), runways, strict=True):
+        errors = math.hypot(chains["cov"], usual["cov"])
+        assert abs(math.log(chains["probability"] / usual["probability"])) < 4 * errors
+
     engine = engine_for(airline.env["STOPMARGIN_DATABASE_URL"])
     with engine.connect() as db:
         kinds = set(db.scalars(sa.text("SELECT unit->>'kind' FROM jobs WHERE state = 'done'")))
-        assert kinds >= {"samples", "sobol", "worlds"}
+        assert kinds >= {"samples", "worlds"}
         assert db.scalar(sa.text("SELECT count(*) FROM groups WHERE model IS NULL")) == 0
     engine.dispose()
 

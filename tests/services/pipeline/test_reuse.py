@@ -1,5 +1,6 @@
 """What a refresh redoes, and that no order of its jobs changes a result."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -7,12 +8,14 @@ import sqlalchemy as sa
 
 from stopmargin.models import serialisation
 from stopmargin.models.risk import questions
+from stopmargin.models.risk.notes import Note, NoteKind
 from stopmargin.models.risk.results import totals
 from stopmargin.models.risk.results.result import Result
 from stopmargin.models.store import jobs
 from stopmargin.models.store import tables as t
 from stopmargin.models.store.queries import result_listings
 from stopmargin.models.store.runs import groups, publishing, studies
+from stopmargin.services.commands.refresh import _report_audit
 from stopmargin.services.pipeline import refresh
 from stopmargin.services.settings import Settings
 from stopmargin.workers import risk_tasks
@@ -87,6 +90,14 @@ def test_what_leaves_or_changes_renews_all_that_it_informed(db, ends, flown):
     assert renewed(db) == ends
 
 
+def test_a_data_fault_renews_the_fleet_although_its_landing_stays_stored(db, ends):
+    renewed(db)
+    review = {"at_s": 0, "within_s": 0, "of_landing": True, "event": "long_landing"}
+    review |= {"file_id": db.scalar(sa.select(t.files.c.id)), "reviewed_by": "an analyst"}
+    db.execute(t.of_monitoring.reviews.insert().values(**review, state="data_fault"))
+    assert renewed(db) == ends
+
+
 def test_a_landing_that_ages_out_of_the_window_renews_its_runway(db, ends, flown):
     file_id = land(db, "north", ends[:1], flown[:1])
     renewed(db, refresh_window_days=30)
@@ -109,6 +120,27 @@ def test_weather_reports_renew_their_airport_once_they_move_its_climate(db, ends
     report(range(500))
     assert report(range(500, 506)) == []
     assert report(range(506, 512)) == [end for end in ends if end in here]
+
+
+def test_some_groups_are_audited_and_a_disagreement_is_reported(db, ends, capsys):
+    settings = Settings(audit_one_in=3)
+    chains = refresh.begin(db, settings, "north", ["overrun"], 0, True, "subset")
+    run_id = refresh.begin(db, settings, "north", ["overrun"], 0, True)
+    [audited] = db.scalars(sa.select(t.groups.c.id).where(t.groups.c.audited))
+    for group in [groups.in_run(db, i) for i in db.scalars(sa.select(t.groups.c.id)).all()]:
+        assert group.options.method == ("subset" if group.run_id == chains else "auto")
+        notes = (Note(NoteKind.METHODS_DISAGREE, "chains give more"),) * group.options.audit
+        result = replace(group.unfilled, status="unavailable", notes=notes)
+        finished = serialisation.dump(totals.Finished(result))
+        db.execute(t.groups.update().filter_by(id=group.id).values(finished=finished))
+    db.execute(t.jobs.update().values(state="done"))  # while no scheduler was looking
+    refresh.drive(db, InOneProcess(db), settings, run_id, lambda *_: None)
+    run = result_listings.run(db, run_id)
+    assert [run[key] for key in ("finished", "audited", "disagreeing")] == [3, 1, 1]
+    _report_audit(db, run)
+    place = groups.in_run(db, audited).unfilled
+    said = " ".join(capsys.readouterr().err.split())
+    assert f"{place.airport} {place.runway} failed its audit: chains give more." in said
 
 
 class InOneProcess:
