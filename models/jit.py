@@ -12,15 +12,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.core import compiler, compiler_machinery, ir, untyped_passes
 from numba.core.caching import FunctionCache
+
+from stopmargin.models import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without Python's zero-division checks loops can vectorise. "contract" allows fused multiply-add
 # and nothing else, so infinities and NaN keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+# A part of a kernel makes no array, and so need not count references to any.
+_PART = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 _PACKAGE, _FOLDER = "stopmargin.models", Path(__file__).parent
 # Parsing each file with `ast` would add a tenth of a second to every start.
 _IMPORT = re.compile(rf"^ *(?:from|import) ({_PACKAGE}[\w.]*)(?: import (\([^)]*\)|.*))?", re.M)
@@ -66,7 +68,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS, pipeline_class=compiling.Whole)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile every time
         compiled._cache = _Cache(function)
     return cast(F, compiled)
@@ -74,35 +76,12 @@ def kernel(function: F) -> F:
 
 def loop(function: F) -> F:
     """Compile a loop over SIMD lanes that only kernels call."""
-    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    return cast(F, numba.njit(**_PART, pipeline_class=compiling.Part)(function))
 
 
 def inline(function: F) -> F:
     """Compile a scalar formula into the loops that use it."""
-    return cast(F, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
-
-
-@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
-class _NarrowConstants(compiler_machinery.FunctionPass):  # type: ignore[misc]
-    _name = "narrow_constants"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            for step in block.find_insts(ir.Assign):
-                if isinstance(step.value, ir.Const | ir.Global) and type(step.value.value) is float:
-                    step.value = ir.Global("constant", np.float32(step.value.value), step.loc)
-        return True
-
-
-class _Narrowing(compiler.CompilerBase):  # type: ignore[misc]
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_NarrowConstants, untyped_passes.IRProcessing)
-        passes.finalize()
-        return [passes]
+    return cast(F, numba.njit(**_PART, forceinline=True, pipeline_class=compiling.Part)(function))
 
 
 def inline_float32(function: F) -> F:
@@ -110,5 +89,5 @@ def inline_float32(function: F) -> F:
 
     Then float32 arguments are not widened. An integer constant would widen them: write 1.0 for 1.
     """
-    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
-    return cast(F, numba.njit(**options, pipeline_class=_Narrowing)(function))
+    options = _PART | {"forceinline": True, "pipeline_class": compiling.SinglePart}
+    return cast(F, numba.njit(**options)(function))

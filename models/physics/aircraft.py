@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from stopmargin.models import serialisation
 from stopmargin.models.errors import InputError
 from stopmargin.models.physics import type_files, type_names
-from stopmargin.models.physics.flaps import FlapEffects, FlapSetting, effects_at, named
+from stopmargin.models.physics.flaps import FlapEffects, FlapSetting, effects_at, indices_at, named
 from stopmargin.models.physics.systems import Systems, systems_named
 from stopmargin.models.serialisation import Floats
 
@@ -103,6 +103,10 @@ class Aircraft(BaseModel):
         An angle that is NaN, or that fits no setting of the type, counts as the reference setting.
         """
         return effects_at(self.flaps, angles_deg)
+
+    def flap_setting_at(self, angle_deg: float) -> FlapSetting:
+        """Return the setting at one recorded flap angle, by the rule of `flap_effects`."""
+        return self.flaps[int(indices_at(self.flaps, np.array(angle_deg)))]
 
     def reverse_share(self, n1: Floats) -> Floats:
         """Return the share of the full reverse thrust at the fan speeds `n1`, with 1 for 100 %.

@@ -10,18 +10,19 @@ from stopmargin.models.serialisation import Floats
 T = TypeVar("T", bound=tuple[Any, ...])
 
 
-def table_of(*batches: Any, kind: Any = np.float64) -> Floats:
+def table_of(*batches: Any, kind: Any = np.float64, columns: int = 0) -> Floats:
     """Stack the fields of the dataclasses `batches` into a table of dtype `kind`.
 
-    Each field is an array of shape (n,) or a number. The table has shape (fields, n). A value that
-    is not finite raises a `ValueError` that names its field.
+    Each field is an array of shape (n,) or a number. The table has shape (fields, n), where n is at
+    least `columns`. A value that is not finite raises a `ValueError` that names its field.
     """
-    values = {name: value for batch in batches for name, value in vars(batch).items()}
-    table = np.empty((len(values), max(getattr(v, "size", 1) for v in values.values())), kind)
-    for row, value in enumerate(values.values()):
+    values = [value for batch in batches for value in vars(batch).values()]
+    table = np.empty((len(values), max([columns, *[getattr(v, "size", 1) for v in values]])), kind)
+    for row, value in enumerate(values):
         table[row] = value
     if not np.isfinite(table).all():
-        name = list(values)[int(np.argmin(np.isfinite(table).all(axis=1)))]
+        names = [name for batch in batches for name in vars(batch)]
+        name = names[int(np.argmin(np.isfinite(table).all(axis=1)))]
         raise ValueError(f"{name} is not a finite number for every landing")
     return table
 
@@ -33,5 +34,5 @@ def singles(values: T) -> T:
 
 @lru_cache(maxsize=256, typed=True)
 def _singles(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    found = (singles(v) if isinstance(v, tuple) else np.float32(v) for v in values)
+    found = (_singles(v) if isinstance(v, tuple) else np.float32(v) for v in values)
     return getattr(values, "_make", tuple)(found)

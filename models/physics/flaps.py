@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from stopmargin.models.serialisation import Floats
+from stopmargin.models.serialisation import Floats, Ints
 
 # The general rule, by judgement. The first three are the changes for retracting all of the
 # reference setting's angle, and apply in proportion. Most of a roll-out is made with the spoilers
@@ -82,16 +82,16 @@ def named(settings: Sequence[FlapSetting], name: str) -> FlapSetting | None:
     return next((one for one in settings if _WORDS.sub("", one.name.upper()) == plain), None)
 
 
-def effects_at(settings: Sequence[FlapSetting], angles_deg: Floats) -> FlapEffects:
-    """Return the effects of the setting nearest to each recorded angle, with the angles' shape.
+def indices_at(settings: Sequence[FlapSetting], angles_deg: Floats) -> Ints:
+    """Return the index of the setting nearest to each recorded angle, with the angles' shape.
 
     An angle that is NaN or near no setting counts as the first setting, which is the reference.
     """
-    angles = np.asarray(angles_deg, dtype=np.float64)
-    chosen, nearest = np.zeros(angles.shape, np.intp), np.full(angles.shape, _WITHIN_DEG)
-    for index, setting in enumerate(settings):
-        gap = np.abs(angles - setting.angle_deg)
-        chosen[gap < nearest] = index
-        nearest = np.fmin(nearest, gap)
-    table = np.array([[getattr(one, key) for one in settings] for key in FlapEffects._fields])
-    return FlapEffects(*table.take(chosen, axis=1))
+    gaps = np.abs(np.subtract.outer([one.angle_deg for one in settings], angles_deg))
+    return np.asarray(gaps.argmin(axis=0) * (gaps.min(axis=0) < _WITHIN_DEG))
+
+
+def effects_at(settings: Sequence[FlapSetting], angles_deg: Floats) -> FlapEffects:
+    """Return the effects of the settings that `indices_at` finds, with the angles' shape."""
+    table = np.array([(one.speed_factor, one.drag, one.lift, one.pitch_deg) for one in settings])
+    return FlapEffects(*table.T.take(indices_at(settings, angles_deg), axis=1))

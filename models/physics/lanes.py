@@ -7,12 +7,14 @@ the tuple at `start` lies at the literal offset `start + k * LANES`.
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from stopmargin.models.serialisation import Floats, Singles
+from stopmargin.models.serialisation import Floats, Ints, Singles
 
 LANES = 32
+_VACANT = np.full(LANES, -1)
 T = TypeVar("T")
 
 
@@ -66,3 +68,11 @@ def offsets(*kinds: Any) -> list[int]:
     for kind in kinds:
         starts.append(starts[-1] + LANES * len(kind._fields))
     return starts
+
+
+def empty_lanes(size: int) -> tuple[Singles, Ints]:
+    """Return a buffer of this `size`, and the number of each lane's landing, which is -1 for none.
+
+    A kernel is given its arrays, because making one takes long to compile.
+    """
+    return np.zeros(size, np.float32), _VACANT.copy()

@@ -147,11 +147,9 @@ class SafetyMargins:
 
         The mark is `DIVERTED + shortfall`, so that it slopes toward the approaches that land.
         """
+        diverted, mark = shortfall > 0, DIVERTED + shortfall
         return SafetyMargins(
-            *(
-                np.where(shortfall > 0, DIVERTED + shortfall, m)
-                for m in (self.physical, self.limit_state)
-            )
+            np.where(diverted, mark, self.physical), np.where(diverted, mark, self.limit_state)
         )
 
 

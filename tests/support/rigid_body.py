@@ -22,7 +22,7 @@ def _states(inputs, c, v, friction, steps):
     for lane in range(LANES):
         lanes._touch_down(buffer, lane, inputs, 0, c, v)
     for step in range(steps):
-        lanes._advance(buffer, c, v, friction)
+        lanes._advance(buffer, LANES, c, v, friction)
         for field in range(states.shape[1]):
             states[step, field] = buffer[field * LANES]
     return states

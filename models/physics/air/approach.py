@@ -142,12 +142,13 @@ def least_energy(approaches: Approaches, profile: Floats, gains: Gains, window_s
     Returns:
         An array of shape (n,). A value below -1 is a low-energy event.
     """
-    table = np.broadcast_to(table_of(approaches, kind=np.float32), (7, profile.shape[1])).copy()
+    table = table_of(approaches, kind=np.float32, columns=profile.shape[1])
     if not np.isfinite(profile).all():
         raise ValueError("the headwind is not a finite number at every height")
-    steps = max(round(window_s / STEP_S), 1)
-    profiles = np.ascontiguousarray(profile.T, np.float32)
-    return _least_energy(table, profiles, singles(gains), steps)
+    past = np.empty((max(round(window_s / STEP_S), 1), LANES), np.float32)
+    profiles, results = np.ascontiguousarray(profile.T, np.float32), np.empty(profile.shape[1])
+    _least_energy(table, profiles, singles(gains), np.empty(_SIZE, np.float32), past, results)
+    return results
 
 
 @inline_float32
@@ -245,16 +246,17 @@ def _advance_lanes(b: Singles, past: Singles, t: Any, g: Gains) -> None:
 
 
 @kernel
-def _least_energy(inputs: Floats, profiles: Singles, g: Gains, window: int) -> Floats:
+def _least_energy(
+    inputs: Floats, profiles: Singles, g: Gains, b: Singles, past: Singles, results: Floats
+) -> None:
     """Simulate `LANES` approaches at a time. Before 1,000 ft the factor counts as 0."""
-    n = inputs.shape[1]
-    results, b, past = (
-        np.empty(n),
-        np.empty(_SIZE, np.float32),
-        np.empty((window, LANES), np.float32),
-    )
+    n, window = results.size, past.shape[0]
     for first in range(0, n, LANES):
-        past[:], b[_AIR:] = 0.0, 0.0
+        for i in range(_AIR, _SIZE):
+            b[i] = 0.0
+        for step in range(window):
+            for i in range(LANES):
+                past[step, i] = 0.0
         for i in range(LANES):
             j = min(first + i, n - 1)
             state, flight = start(inputs, j, profiles[j, 0])
@@ -272,4 +274,3 @@ def _least_energy(inputs: Floats, profiles: Singles, g: Gains, window: int) -> F
                 landed += 1
         for i in range(min(LANES, n - first)):
             results[first + i] = read(b, _WINDOW + i, Window).least / window
-    return results

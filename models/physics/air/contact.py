@@ -88,7 +88,10 @@ def stroke_per_sink(frequency_per_s: X) -> X:
 
 def contacts(arrivals: Arrivals) -> Contacts:
     """Simulate the 6 s after each of the n first contacts in `arrivals`."""
-    return Contacts(*_contacts(table_of(arrivals, kind=np.float32)))
+    inputs = table_of(arrivals, kind=np.float32)
+    results = np.empty((3, inputs.shape[1]))
+    _contacts(inputs, np.empty(_SIZE, np.float32), results)
+    return Contacts(*results)
 
 
 class _Fixed(NamedTuple):
@@ -160,10 +163,9 @@ def _advance_lanes(b: Singles, t: Any) -> None:
 
 
 @kernel
-def _contacts(inputs: Floats) -> Floats:
+def _contacts(inputs: Floats, b: Singles, results: Floats) -> None:
     """Simulate `LANES` landings at a time."""
     n = inputs.shape[1]
-    results, b = np.empty((3, n)), np.empty(_SIZE, np.float32)
     for first in range(0, n, LANES):
         for i in range(LANES):
             state, fixed = _start(inputs, min(first + i, n - 1))
@@ -175,4 +177,3 @@ def _contacts(inputs: Floats) -> Floats:
             s = read(b, _STATE + i, _State)
             results[0, first + i], results[1, first + i] = s.load, s.airborne
             results[2, first + i] = s.deepest
-    return results

@@ -23,6 +23,7 @@ _WET_POWERS = (  # of ground speed in hundreds of knots, lowest first; one colum
 )
 _CONSTANT = {4: 0.20, 3: 0.16, 1: 0.08}
 _FLOODED_SHARE, _FLOODED_CEILING, _HYDROPLANING = 0.5, 0.16, 0.05  # of code 2
+_SPEED_STEPS = 40  # over which a mean coefficient is integrated
 _UNLIMITED = 1e3  # above any speed in m/s, and any coefficient
 
 
@@ -66,16 +67,21 @@ def friction_curve(code: int, aircraft: Aircraft, dry: float) -> Friction:
         return Friction(factor * _CONSTANT[code], 0.0, 0.0, 0.0, dry, _UNLIMITED, dry)
     psi = aircraft.tyre_pressure_psi
     share = factor * aircraft.anti_skid_efficiency * (1.0 if code == WET else _FLOODED_SHARE)
-    c0, c1, c2, c3 = (
-        share * float(np.interp(psi, _TYRE_PSI, row)) / (100 * KNOT) ** power
-        for power, row in enumerate(_WET_POWERS)
-    )
+    c0, c1, c2, c3 = (share * term for term in _wet_cubic(psi))
     if code == WET:  # at walking pace the wet curve would pass a dry runway
         return Friction(c0, c1, c2, c3, dry, _UNLIMITED, dry)
     hydroplaning = 0.85 * 9 * math.sqrt(psi) * KNOT
     fluid = FLUID_DRAG_COEFFICIENT * SEA_LEVEL_DENSITY * aircraft.wing_area_m2 / 2
     return Friction(
         c0, c1, c2, c3, factor * _FLOODED_CEILING, hydroplaning, dry, factor * _HYDROPLANING, fluid
+    )
+
+
+@lru_cache(maxsize=64)
+def _wet_cubic(psi: float) -> tuple[float, ...]:
+    return tuple(
+        float(np.interp(psi, _TYRE_PSI, row)) / (100 * KNOT) ** power
+        for power, row in enumerate(_WET_POWERS)
     )
 
 
@@ -114,10 +120,13 @@ def grip_at(curve: Friction, speed_mps: float) -> float:
     return coefficient(curve, speed_mps)
 
 
-@lru_cache(maxsize=256)
+@kernel
 def mean_grip(curve: Friction, from_mps: float) -> float:
     """Return the constant braking coefficient that stops the aircraft from the ground speed
     `from_mps` in the same distance as `curve` does.
     """
-    speeds = (np.arange(40) + 0.5) / 40 * from_mps
-    return float(speeds.sum() / sum(v / grip_at(curve, v) for v in speeds.tolist()))
+    total = distance = 0.0
+    for step in range(_SPEED_STEPS):
+        v = (step + 0.5) / _SPEED_STEPS * from_mps
+        total, distance = total + v, distance + v / coefficient(curve, v)
+    return total / distance

@@ -4,6 +4,8 @@ It is the handbook's landing of `reference_landing`, 5 kt above V_REF and with n
 thrust. As in their manual it is a table, by mass, wind and air density.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stopmargin.models.jit import inline, kernel
@@ -17,6 +19,8 @@ _SPEED_EXCESS_MPS = 5 * KNOT
 _MASSES = 0.5, 0.1, 7  # as shares of the maximum landing mass
 _WINDS = -12.0, 3.0, 9  # m/s; calm is on the grid, since the wind's factor changes there
 _THINNESS = 0.85, 0.15, 6  # the density at sea level over the air's: up to 4,000 m on a hot day
+_AXES = (first + step * np.arange(count) for first, step, count in (_MASSES, _WINDS, _THINNESS))
+_GRID = np.array(np.meshgrid(*_AXES, indexing="ij"))
 _TABLES: dict[object, Floats] = {}
 _MOST_TABLES = 4096
 
@@ -47,6 +51,13 @@ def landing_distance(
     """Approximate `rolled_distance`, with the same arguments and result, by interpolating in a
     cached table.
     """
+    return manual(situation, flaps)(mass_kg, wind, density)
+
+
+def manual(situation: Situation, flaps: str | None) -> Callable[[Floats, Floats, Floats], Floats]:
+    """Return `landing_distance` for this `situation` and these `flaps`, as a function of the mass,
+    the wind and the density.
+    """
     aircraft = situation.aircraft
     heaviest, setting = aircraft.max_landing_mass_kg, aircraft.flap_setting(flaps)
     key = (
@@ -56,13 +67,16 @@ def landing_distance(
     if (table := _TABLES.get(key)) is None:
         if len(_TABLES) >= _MOST_TABLES:
             _TABLES.clear()
-        axes = (
-            first + step * np.arange(count) for first, step, count in (_MASSES, _WINDS, _THINNESS)
-        )
-        shares, winds, thinness = np.meshgrid(*axes, indexing="ij")
-        grid = shares.ravel() * heaviest, winds.ravel(), SEA_LEVEL_DENSITY / thinness.ravel()
-        table = _TABLES[key] = rolled_distance(situation, *grid, flaps).reshape(shares.shape)
-    return _looked_up(table, mass_kg / heaviest, *map(np.ascontiguousarray, (wind, density)))
+        shares, winds, thinness = _GRID.reshape(3, -1)
+        grid = shares * heaviest, winds, SEA_LEVEL_DENSITY / thinness
+        table = _TABLES[key] = rolled_distance(situation, *grid, flaps).reshape(_GRID.shape[1:])
+
+    def look_up(mass_kg: Floats, wind: Floats, density: Floats) -> Floats:
+        found = np.array((mass_kg / heaviest, wind, density), dtype=np.float64)
+        _look_up(table, found)
+        return np.asarray(found[0])
+
+    return look_up
 
 
 @inline
@@ -76,15 +90,14 @@ def _place(value: float, axis: tuple[float, float, int]) -> tuple[int, float]:
 
 
 @kernel
-def _looked_up(table: Floats, mass: Floats, wind: Floats, density: Floats) -> Floats:
-    found = np.empty(mass.size)
-    for n in range(mass.size):
-        (i, a), (j, b) = _place(mass[n], _MASSES), _place(wind[n], _WINDS)
-        k, c = _place(SEA_LEVEL_DENSITY / density[n], _THINNESS)
+def _look_up(table: Floats, cases: Floats) -> None:
+    """Replace the first row of `cases` (share of mass, wind and density) by the distance."""
+    for n in range(cases.shape[1]):
+        (i, a), (j, b) = _place(cases[0, n], _MASSES), _place(cases[1, n], _WINDS)
+        k, c = _place(SEA_LEVEL_DENSITY / cases[2, n], _THINNESS)
         total = 0.0
         for di in range(2):
             for dj in range(2):
                 low, high = table[i + di, j + dj, k], table[i + di, j + dj, k + 1]
                 total += (a if di else 1 - a) * (b if dj else 1 - b) * (low + c * (high - low))
-        found[n] = total
-    return found
+        cases[0, n] = total

@@ -15,6 +15,7 @@ by decimetres.
 
 import math
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -41,8 +42,8 @@ from stopmargin.models.physics.ground.point_mass_motion import (
     moved,
     start,
 )
-from stopmargin.models.physics.lanes import LANES, offsets, read, write
-from stopmargin.models.serialisation import Floats, Singles
+from stopmargin.models.physics.lanes import LANES, empty_lanes, offsets, read, write
+from stopmargin.models.serialisation import Floats, Ints, Singles
 from stopmargin.models.units import GRAVITY, SEA_LEVEL_DENSITY
 
 __all__ = [
@@ -116,6 +117,11 @@ class Situation:
     slope: float = 0.0  # rise over run; uphill is positive
     length_m: float = NEVER  # where the runway ends; the roll-out goes on as if it did not
 
+    @cached_property
+    def in_singles(self) -> tuple[Constants, Friction]:
+        """The `constants` and the friction, in the single precision that kernels take."""
+        return singles(constants(self)), singles(self.friction)
+
 
 @dataclass(frozen=True)
 class Rollouts:
@@ -153,8 +159,10 @@ def constants(situation: Situation) -> Constants:
 
 def roll_out(landings: Landings, situation: Situation) -> Rollouts:
     """Simulate each of the `landings` from touchdown to a stop, in their shared `situation`."""
-    shared = singles(constants(situation)), singles(situation.friction)
-    return Rollouts(*_roll_out(table_of(landings, kind=np.float32), *shared))
+    inputs = table_of(landings, kind=np.float32)
+    results = np.empty((5, inputs.shape[1]))
+    _roll_out(inputs, *situation.in_singles, *empty_lanes(_LIMITED + LANES), results)
+    return Rollouts(*results)
 
 
 _STATE, _LANDING, _SYSTEMS, _SPARE = offsets(State, Landing, Applied)
@@ -180,11 +188,12 @@ def _advance_lanes(b: Singles, c: Constants, friction: Friction) -> None:
 
 
 @kernel
-def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
+def _roll_out(
+    inputs: Floats, c: Constants, friction: Friction, buffer: Singles, occupant: Ints,
+    results: Floats,
+) -> None:  # fmt: skip
     """A lane whose aircraft has stopped takes the next landing: none waits for a slow one."""
     n = inputs.shape[1]
-    results, occupant = np.empty((5, n)), np.full(LANES, -1)
-    buffer = np.zeros(_LIMITED + LANES, np.float32)
     started = finished = 0
     while finished < n:
         for lane in range(LANES):
@@ -205,4 +214,3 @@ def _roll_out(inputs: Floats, c: Constants, friction: Friction) -> Floats:
                 started += 1
         for _ in range(_STEPS_BETWEEN_REFILLS):
             _advance_lanes(buffer, c, friction)
-    return results

@@ -1,7 +1,7 @@
 """Roll-outs of the rigid body, many side by side: how near its wheels come to the edges."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,8 @@ from stopmargin.models.physics.ground.rigid_body_motion import (
     Record,
     Wheel,
 )
-from stopmargin.models.physics.lanes import LANES, offsets, read, write
-from stopmargin.models.serialisation import Floats, Singles
+from stopmargin.models.physics.lanes import LANES, empty_lanes, offsets, read, write
+from stopmargin.models.serialisation import Floats, Ints, Singles
 
 
 @dataclass(frozen=True)
@@ -68,39 +68,46 @@ def ground_roll(
         situation: The aircraft, friction, slope and aim point that all share.
         handling: The runway's geometry, the failures and the time step that all share.
     """
-    shared = point_mass.constants(situation), vehicle_of(situation.aircraft, handling)
-    table = table_of(landings, lateral, kind=np.float32)
-    return GroundRolls(*_ground_roll(table, *_in_singles(*shared, situation.friction)))
+    return rolls_on(situation, handling)(landings, lateral)
 
 
-@lru_cache(maxsize=256)
-def _in_singles(
-    c: Constants, v: Vehicle, friction: Friction
-) -> tuple[Constants, Vehicle, Friction]:
-    """Markov chains call with few landings, and converting anew would take as long as they do."""
-    return singles((c, v, friction))
+def rolls_on(
+    situation: Situation, handling: Handling
+) -> Callable[[Landings, Lateral], GroundRolls]:
+    """Return `ground_roll` with its last two arguments fixed, and their constants worked out."""
+    (c, friction), v = situation.in_singles, singles(vehicle_of(situation.aircraft, handling))
+
+    def roll(landings: Landings, lateral: Lateral) -> GroundRolls:
+        inputs = table_of(landings, lateral, kind=np.float32)
+        results = np.empty((4, inputs.shape[1]))
+        _ground_roll(inputs, c, v, friction, *empty_lanes(_SIZE), results)
+        return GroundRolls(*results)
+
+    return roll
 
 
 (
     _BODY, _RATES, _RECORD, _LEFT, _RIGHT, _LANDING, _CREW, _LEVEL, _AIR, _GEAR, _OLD, _SIZE
 ) = offsets(Body, Rates, Record, Wheel, Wheel, Landing, Crew, Level, Air, Load, Body)  # fmt: skip
 _MOVING = _RECORD + LANES * Record._fields.index("moving")
+_VECTOR = 8  # lanes that one instruction advances
 _ONE: Any = np.float32(1)
 
 
 @loop
-def _advance(b: Singles, c: Constants, v: Vehicle, friction: Friction) -> None:
-    """Advance all lanes a step, in short loops: in a long one, the processor waits on results."""
-    for i in range(LANES):
+def _advance(b: Singles, lanes: int, c: Constants, v: Vehicle, friction: Friction) -> None:
+    """Advance the first `lanes` a step, in short loops: in a long one, the processor waits."""
+    lanes = min(lanes, LANES) & -_VECTOR  # which shows the compiler that fields cannot overlap
+    for i in range(lanes):
         write(b, _LEVEL + i, motion.level(read(b, _BODY + i, Body)))
-    for i in range(LANES):
+    for i in range(lanes):
         s, m, k = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _RECORD + i, Record)
         p, crew = read(b, _LANDING + i, Landing), read(b, _CREW + i, Crew)
         write(b, _AIR + i, motion.air_and_crew(s, m, k, p, crew, c, v, friction))
-    for i in range(LANES):
+    for i in range(lanes):
         s, m, air = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _AIR + i, Air)
         write(b, _GEAR + i, motion.nose_gear(s, m, air, read(b, _CREW + i, Crew), v))
-    for i in range(LANES):
+    for i in range(lanes):
         s, m, air = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _AIR + i, Air)
         crew = read(b, _CREW + i, Crew)
         left, left_wheel = motion.main_gear(s, m, air, crew, v, -_ONE, read(b, _LEFT + i, Wheel))
@@ -108,7 +115,7 @@ def _advance(b: Singles, c: Constants, v: Vehicle, friction: Friction) -> None:
         write(b, _GEAR + i, motion.added(motion.added(left, right), read(b, _GEAR + i, Load)))
         write(b, _LEFT + i, left_wheel)
         write(b, _RIGHT + i, right_wheel)
-    for i in range(LANES):
+    for i in range(lanes):
         s, m, air = read(b, _BODY + i, Body), read(b, _LEVEL + i, Level), read(b, _AIR + i, Air)
         now, t = (
             motion.rates(s, m, air, read(b, _GEAR + i, Load), c, v),
@@ -117,7 +124,7 @@ def _advance(b: Singles, c: Constants, v: Vehicle, friction: Friction) -> None:
         write(b, _BODY + i, motion.moved(s, m, now, read(b, _RATES + i, Rates), t, v.step))
         write(b, _RATES + i, now)
         write(b, _OLD + i, s)
-    for i in range(LANES):
+    for i in range(lanes):
         old, s, k = read(b, _OLD + i, Body), read(b, _BODY + i, Body), read(b, _RECORD + i, Record)
         left_wheel, right_wheel = read(b, _LEFT + i, Wheel), read(b, _RIGHT + i, Wheel)
         p, crew = read(b, _LANDING + i, Landing), read(b, _CREW + i, Crew)
@@ -140,23 +147,31 @@ def _touch_down(b: Singles, lane: int, inputs: Floats, j: int, c: Constants, v: 
 
 
 @kernel
-def _ground_roll(inputs: Floats, c: Constants, v: Vehicle, friction: Friction) -> Floats:
-    """A lane whose roll-out has ended takes the next landing, or else flies the last one again."""
-    n = inputs.shape[1]
-    results, buffer, occupant = np.empty((4, n)), np.zeros(_SIZE, np.float32), np.full(LANES, n)
-    started = finished = 0
-    while finished < n:
-        for lane in range(LANES):
+def _ground_roll(
+    inputs: Floats, c: Constants, v: Vehicle, friction: Friction, buffer: Singles, occupant: Ints,
+    results: Floats,
+) -> None:  # fmt: skip
+    """A lane whose roll-out has ended takes the next landing. When none is left, it takes over that
+    of the last busy lane, so that idle lanes are at the end and need not be advanced.
+    """
+    n, busy = inputs.shape[1], LANES
+    started = 0
+    while busy:
+        for lane in range(busy - 1, -1, -1):
             if buffer[_MOVING + lane] > 0.0:
                 continue
             j = occupant[lane]
-            if j < n:
+            if j >= 0:
                 k = read(buffer, _RECORD + lane, Record)
                 results[0, j], results[1, j] = k.left_margin, k.right_margin
                 results[2, j], results[3, j] = k.deviation, buffer[_BODY + lane]
-                finished += 1
-            _touch_down(buffer, lane, inputs, min(started, n - 1), c, v)
-            occupant[lane] = started
-            started += 1
-        _advance(buffer, c, v, friction)
-    return results
+            if started < n:
+                _touch_down(buffer, lane, inputs, started, c, v)
+                occupant[lane] = started
+                started += 1
+            else:
+                busy -= 1
+                occupant[lane] = occupant[busy]
+                for field in range(0, _SIZE, LANES):
+                    buffer[field + lane] = buffer[field + busy]
+        _advance(buffer, busy + _VECTOR - 1, c, v, friction)

@@ -1,6 +1,5 @@
 """Loads every kernel and slow import once, so that forked processes start with them."""
 
-import importlib
 from collections.abc import Collection
 
 import numpy as np
@@ -12,12 +11,14 @@ from stopmargin.models.risk.fitting.fleet import FleetData
 from stopmargin.models.risk.fitting.group import fit_runway
 from stopmargin.models.risk.incident import Sample
 from stopmargin.models.risk.incidents import OWN
+from stopmargin.models.uq import vine_library
 from stopmargin.models.uq.distributions.vine import Pair, Vine
 
 
 def warm_up_vine() -> None:
     """Import the vine library and load the kernel that samples a vine."""
-    importlib.import_module("pyvinecopulib")
+    if vine_library.is_installed():  # a worker without it can still read files
+        vine_library.load()
     Vine((Pair(0, 1, (), "gaussian", 0, (0.5,)),)).correlate(np.zeros((2, 1)))
 
 

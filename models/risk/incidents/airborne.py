@@ -25,6 +25,7 @@ from stopmargin.models.risk.incident import (
     Setting,
 )
 from stopmargin.models.risk.incidents import roll_out_inputs
+from stopmargin.models.risk.incidents.roll_out_inputs import USUAL_FLAPS
 from stopmargin.models.risk.notes import Note, NoteKind
 from stopmargin.models.serialisation import Bools, Floats
 from stopmargin.models.units import KNOT
@@ -40,7 +41,6 @@ _HELD = "held_"  # starts the name of the fact that holds its value
 _CALM = ("gust_mps", "mean_shear_mps")  # a landing without a wind profile is flown with neither
 _LEAST_EXPLAINED = 0.5  # of the output's variance: with less, the residual outweighs the physics
 _MAX_WIND_MPS = 40  # by judgement, a stronger recorded wind is an error
-_USUAL_FLAPS = "usual_flap_deg"  # the fact that holds the fleet's median flap angle, if recorded
 _EXPLAINED = "physics_explained_share"
 
 
@@ -125,9 +125,7 @@ class Airborne(Incident):
         """Find the usual flap angle, the regression's slope, shrunk toward 1, the simulated
         output's mean, and the share of the measured output's variance that the physics explains.
         """
-        angles = np.sort(np.concatenate([recorded(sample, "flap_deg") for sample in fleet]))
-        angles = angles[np.isfinite(angles)]
-        usual = {_USUAL_FLAPS: float(angles[angles.size // 2])} if angles.size else {}
+        usual = roll_out_inputs.usual_flaps(fleet)
         pairs = [
             np.array([self._resimulated(sample, setting), self._measured(sample, setting)])
             for sample in (with_flaps(one, usual) for one in fleet)
@@ -241,13 +239,13 @@ def recorded(sample: Sample, name: str) -> Floats:
 
 def with_flaps(sample: Sample, facts: Facts) -> Sample:
     """Return `sample` with the fleet's usual flap angle wherever none is recorded."""
-    angles = np.nan_to_num(recorded(sample, "flap_deg"), nan=facts.get(_USUAL_FLAPS, np.nan))
+    angles = np.nan_to_num(recorded(sample, "flap_deg"), nan=facts.get(USUAL_FLAPS, np.nan))
     return Sample(sample.runway, {**sample.measurements, "flap_deg": angles})
 
 
 def with_usual_flaps(x: Columns, facts: Facts) -> Columns:
     """Return the inputs `x` with the fleet's usual flap angle, unless that angle is an input."""
-    return {"flap_deg": np.full(1, facts.get(_USUAL_FLAPS, np.nan)), **x}
+    return {"flap_deg": np.full(1, facts.get(USUAL_FLAPS, np.nan)), **x}
 
 
 def flaps_of(setting: Setting, x: Columns) -> FlapEffects:

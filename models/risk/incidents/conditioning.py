@@ -107,7 +107,7 @@ def as_dry_on(
     return found
 
 
-def as_wet(x: Columns, priors: Mapping[str, Prior], facts: Facts) -> dict[str, Floats]:
-    """Return those inputs of the dry landings `x` that differ on a runway not reported dry."""
-    shifts = {name: facts.get(_WET.format(name)) for name in priors}
-    return {name: moved(x[name], priors[name], by) for name, by in shifts.items() if by}
+def wet_shifts(facts: Facts) -> dict[str, float]:
+    """Return, by the input's name, what `moved` adds to it on a runway that is not reported dry."""
+    start = _WET.format("")
+    return {name.removeprefix(start): by for name, by in facts.items() if name.startswith(start)}

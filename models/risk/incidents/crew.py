@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stopmargin.models.flight.measurements.events import Thresholds
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.risk.assumptions import Assumed, Assumptions
 from stopmargin.models.risk.incident import Sample
@@ -21,12 +22,14 @@ _ASSUMED_LANDINGS = 5
 _LEAST_ROOM = 0.04  # with less of full reverse left to add, the recordings cannot show it added
 _RUNNING_DOWN = 0.15  # the share of reverse thrust that is left at 45 kt after idle at 60 kt
 _QUICKEST_S, _SLOWEST_S = 0.5, 6.0  # limits on the measured reaction time
-_LONG_M, _LONG_SHARE = 900.0, 0.4  # a landing is long beyond either, as a medium event is
+_EVENTS = Thresholds()  # the defaults, so that an operator's own do not move its risk
+# A landing is long beyond either of these, as a medium event is.
+_LONG_M, _LONG_SHARE = _EVENTS.long_landing_m[1], _EVENTS.long_landing_share[1]
 # An approach is unstable if it passes one of these at 500 ft, as a low event does.
 UNSTABLE = {
-    "speed_deviation_500ft_mps": 10 * KNOT,
-    "sink_500ft_mps": 1000 * FOOT / 60,
-    "flap_to_go_500ft_deg": 2.0,
+    "speed_deviation_500ft_mps": _EVENTS.unstable_fast_kt[0] * KNOT,
+    "sink_500ft_mps": _EVENTS.unstable_sink_ft_min[0] * FOOT / 60,
+    "flap_to_go_500ft_deg": _EVENTS.unstable_flap_deg[0],
 }
 # The industry's share of unstable approaches is a published figure. That of long landings is taken
 # to be the same, and each counts as this many events against the fleet's own.

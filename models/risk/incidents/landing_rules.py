@@ -10,14 +10,14 @@ thins the tail of the ordinary touchdowns where no recording reaches. The crews 
 are the overrun's scenario of the long and fast landing, whose rate comes from the accident record.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from stopmargin.models.physics.ground.friction import CODES, DRY
-from stopmargin.models.physics.ground.landing_distance import landing_distance
+from stopmargin.models.physics.ground.landing_distance import manual
 from stopmargin.models.risk.incident import Columns, Setting
 from stopmargin.models.risk.incidents.rolling import RollOutModel
 from stopmargin.models.risk.notes import Note, NoteKind
@@ -48,8 +48,8 @@ _NOT_KEPT = {
 
 class _Rule(NamedTuple):
     name: str
-    usage: Floats  # the rule is broken above 1
     compliance: float
+    urge: float = 0.0  # how fast the normal score of the compliance grows with the usage
 
 
 def touchdown_zone_m(setting: Setting) -> float:
@@ -57,19 +57,44 @@ def touchdown_zone_m(setting: Setting) -> float:
     return min(_ZONE_M, _ZONE_SHARE * setting.runway.landing_distance_m)
 
 
-def _rules(model: RollOutModel, x: Columns, reported: int) -> Iterator[_Rule]:
-    setting, a, density = model.setting, model.setting.assumptions, model.density(x)
-    length, flaps = setting.runway.landing_distance_m, model.usual_flaps.name
-    wind, calm = x["headwind_mps"], np.zeros_like(density)
-    arrival = landing_distance(model.situation(reported), x["mass_kg"], wind, density, flaps)
-    yield _Rule(_ARRIVAL, arrival * (1 + a.landing_distance_margin.value) / length, 1.0)
-    dry = landing_distance(model.situation(DRY), x["mass_kg"], calm, density, flaps)
-    factor = _CERTIFIED_SHARE / _DISPATCH_SHARE * (1 if reported == DRY else _WET_DISPATCH)
-    yield _Rule(_DISPATCH, dry * factor / length, a.dispatch_compliance.value)
-    yield _Rule(
-        _LONG, x["touchdown_distance_m"] / touchdown_zone_m(setting), a.go_around_rate.value
+def _rules(model: RollOutModel) -> tuple[_Rule, ...]:
+    """Return the rules in the order of `_usages`."""
+    setting, a = model.setting, model.setting.assumptions
+    reach = a.go_around_float.value * setting.runway.landing_distance_m
+    return (
+        _Rule(_ARRIVAL, 1.0),
+        _Rule(_DISPATCH, a.dispatch_compliance.value),
+        _Rule(_LONG, a.go_around_rate.value, _URGE * touchdown_zone_m(setting) / reach),
+        _Rule(_FAST, a.go_around_rate.value),
     )
-    yield _Rule(_FAST, x["speed_excess_mps"] / _FAST_MPS, a.go_around_rate.value)
+
+
+def _manual(model: RollOutModel, code: int) -> Callable[[Floats, Floats, Floats], Floats]:
+    return manual(model.situation(code), model.usual_flaps.name)
+
+
+def _usages(model: RollOutModel, x: Columns, reported: int) -> Floats:
+    """Return each landing's usage of each rule, shape (rules, n). A rule is broken above 1."""
+    setting, density = model.setting, model.density(x)
+    length, margin = setting.runway.landing_distance_m, setting.assumptions.landing_distance_margin
+    arrival = model.kept(_manual, reported)(x["mass_kg"], x["headwind_mps"], density)
+    dry = model.kept(_manual, DRY)(x["mass_kg"], np.zeros(density.size), density)
+    factor = _CERTIFIED_SHARE / _DISPATCH_SHARE * (1 if reported == DRY else _WET_DISPATCH)
+    return np.array(
+        (
+            arrival * ((1 + margin.value) / length),
+            dry * (factor / length),
+            x["touchdown_distance_m"] / touchdown_zone_m(setting),
+            x["speed_excess_mps"] / _FAST_MPS,
+        )
+    )
+
+
+def _constants(model: RollOutModel) -> tuple[Floats, ...]:
+    """Return each rule's scale, the normal score of its compliance, and its urge, as columns."""
+    names, compliances, urges = zip(*_rules(model), strict=True)
+    scales = np.array([model.facts[name] for name in names])
+    return tuple(row[:, None] for row in (scales, special.ndtri(compliances), urges / scales))
 
 
 def long_or_fast(setting: Setting, x: Columns) -> Floats:
@@ -78,26 +103,14 @@ def long_or_fast(setting: Setting, x: Columns) -> Floats:
     return np.maximum(long, x["speed_excess_mps"] / _FAST_MPS)
 
 
-def _goes_around(setting: Setting, x: Columns) -> Floats:
-    """Return a value that is positive where a what-if's rule on go-arounds stops a landing `x`."""
-    changes, found = setting.changes, np.full_like(x["mass_kg"], -np.inf)
-    if changes.go_around_compliance:
-        found = _kept(setting, x, long_or_fast(setting, x), changes.go_around_compliance)
-    if changes.go_around_beyond_m:
-        found = np.maximum(found, x["touchdown_distance_m"] - changes.go_around_beyond_m)
-    return found
-
-
-def _kept(
-    setting: Setting, x: Columns, usage: Floats, compliance: float, urge: Floats | float = 0.0
-) -> Floats:
-    """Return a value in m that is positive where a rule is broken and the crew keeps it.
+def _kept(setting: Setting, x: Columns, excess: Floats, score: Floats | float) -> Floats:
+    """Return a value in m that is positive where a usage exceeds 1 and the crew keeps the rule.
 
     One input ranks the crews for all rules, so the one that breaks a common rule breaks the others.
-    `urge` is added to the normal score of the share `compliance`.
+    `score` is the normal score of the share of crews that keep it.
     """
-    willing = _METRES_PER_SCORE * (x["rule_compliance"] + special.ndtri(compliance) + urge)
-    return np.asarray(np.minimum((usage - 1) * setting.runway.landing_distance_m, willing))
+    willing = _METRES_PER_SCORE * (x["rule_compliance"] + score)
+    return np.asarray(np.minimum(excess * setting.runway.landing_distance_m, willing))
 
 
 def shortfall(model: RollOutModel, x: Columns, reported: int, continued: bool = False) -> Floats:
@@ -106,19 +119,19 @@ def shortfall(model: RollOutModel, x: Columns, reported: int, continued: bool = 
     `reported` is the runway condition code that the crew was told. With `continued`, the crews are
     those that a long float does not make any readier to go around.
     """
-    setting, found = model.setting, _goes_around(model.setting, x)
+    setting, changes = model.setting, model.setting.changes
     if setting.assumptions.diversion:
-        for name, usage, compliance in _rules(model, x, reported):
-            scaled = usage * model.facts[name]
-            urge: Floats | float = 0.0
-            if name == _LONG and not continued:
-                beyond = (scaled - 1) / model.facts[name] * touchdown_zone_m(setting)
-                reach = (
-                    setting.assumptions.go_around_float.value * setting.runway.landing_distance_m
-                )
-                urge = _URGE * beyond / reach
-            found = np.maximum(found, _kept(setting, x, scaled, compliance, urge))
-    return found
+        scales, scores, urges = model.kept(_constants)
+        excess = _usages(model, x, reported) * scales - 1
+        found = _kept(setting, x, excess, scores if continued else scores + urges * excess).max(0)
+    else:
+        found = np.full_like(x["mass_kg"], -np.inf)
+    if changes.go_around_compliance:
+        score = special.ndtri(changes.go_around_compliance)
+        found = np.maximum(found, _kept(setting, x, long_or_fast(setting, x) - 1, score))
+    if changes.go_around_beyond_m:
+        found = np.maximum(found, x["touchdown_distance_m"] - changes.go_around_beyond_m)
+    return np.asarray(found)
 
 
 def believed(
@@ -133,14 +146,15 @@ def believed(
         codes: The runway condition code of each, with shape (n,).
         input_sample: A random sample of the fitted inputs.
     """
+    names = [rule.name for rule in _rules(model)]
     scales = {
         name: 1
         / max(float(np.quantile(usage, _LANDED_ON_DRY if name in _NOT_KEPT else _BELIEVED)), 1.0)
-        for name, usage, _ in _rules(model, input_sample, DRY)
+        for name, usage in zip(names, _usages(model, input_sample, DRY), strict=True)
     }
     for code in (code for code in CODES if (codes == code).any()):
         landed = {name: values[codes == code] for name, values in recorded.items()}
-        for name, usage, _ in _rules(model, landed, code):
+        for name, usage in zip(names, _usages(model, landed, code), strict=True):
             # One landing alone proves little: a report may be wrong, or a wind misread.
             if usage.size > 1:
                 furthest = min(float(np.quantile(usage, _BELIEVED)), float(np.sort(usage)[-2]))

@@ -74,8 +74,7 @@ class RollOutIncident(Incident):
         recorded = any(np.isfinite(roll_out_inputs.recorded_mass(s)).any() for s in fleet)
         dead = not roll_out_inputs.recorded(fleet, "spoilers_used").any()
         facts = {"mass_recorded": float(recorded), "spoilers_seen": float(not dead)}
-        if (flaps := roll_out_inputs.recorded(fleet, "flap_deg")).size:
-            facts["usual_flap_deg"] = float(np.quantile(flaps, 0.5, method="nearest"))
+        facts |= roll_out_inputs.usual_flaps(fleet)
         observed = [(s.runway, roll_out_inputs.observe(s, setting.aircraft)) for s in fleet]
         return facts | conditioning.effects(observed, roll_out_inputs.priors(setting))
 

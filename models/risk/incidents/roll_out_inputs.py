@@ -52,6 +52,7 @@ MEASUREMENTS = (
     "braking_reaction_s",
 )
 CATEGORIES = {"flap_deg": 2.0, "autobrake_mode": 0.25}  # each with the noise of its readings
+USUAL_FLAPS = "usual_flap_deg"  # the fact that holds the fleet's median flap angle, if recorded
 MASS_LIMIT_SHARE = 0.95  # of the maximum landing mass: the standard mitigation, by judgement
 _AIR_TIME_S = 6.7  # from the threshold at V_REF, which gives a narrow-body its published 450 m
 _USUAL_HEADWIND_MPS = 2.5  # the centre of the headwind's prior, by judgement
@@ -253,7 +254,13 @@ def observe(sample: Sample, aircraft: Aircraft) -> Columns:
 
 def recorded(samples: Sequence[Sample], name: str) -> Floats:
     """Return all known values of the measurement `name` in `samples`, as one array."""
-    return np.concatenate([sample.known(name) for sample in samples])
+    return np.concatenate([[], *(sample.known(name) for sample in samples)])
+
+
+def usual_flaps(fleet: Sequence[Sample]) -> dict[str, float]:
+    """Return the fact `USUAL_FLAPS` for the landings of `fleet`, or none if they show no angle."""
+    angles = recorded([sample for sample in fleet if "flap_deg" in sample.measurements], "flap_deg")
+    return {USUAL_FLAPS: float(np.sort(angles)[angles.size // 2])} if angles.size else {}
 
 
 def unused_share(own: Sample, fleet: Sequence[Sample], name: str) -> float:

@@ -1,14 +1,14 @@
 """Turns random inputs into roll-outs, flown by a crew that reacts when the runway runs short."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
 from stopmargin.models.physics.flaps import FlapEffects, FlapSetting
-from stopmargin.models.physics.ground.friction import CODES, DRY, WET, friction_curve, mean_grip
+from stopmargin.models.physics.ground.friction import DRY, WET, friction_curve, mean_grip
 from stopmargin.models.physics.ground.point_mass import (
     CONTROLLED_MPS,
     NEVER,
@@ -21,6 +21,7 @@ from stopmargin.models.physics.ground.point_mass import (
 from stopmargin.models.risk.changes import AUTOBRAKE_DELAY_S
 from stopmargin.models.risk.incident import MODEL_ERROR, Columns, Setting
 from stopmargin.models.risk.incidents import conditioning, roll_out_inputs
+from stopmargin.models.risk.incidents.roll_out_inputs import moved
 from stopmargin.models.risk.wet_grip import prior_grip
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.units import GRAVITY, KNOT, SEA_LEVEL_DENSITY
@@ -35,6 +36,7 @@ _MAX_SHARE_OF_RUNWAY_LEFT = 0.75
 # A crew feels the deceleration that the runway gives, and is pressed once stopping requires this
 # share of it. Drag and idle reverse add about this much to the brakes'. Both are by judgement.
 _PRESSING_SHARE, _COASTING_MPS2 = 0.8, 0.4
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -68,28 +70,39 @@ class RollOutModel:
 
     def situation(self, code: int) -> Situation:
         """Return what all roll-outs share on a runway with the condition code `code`."""
-        return self._situations[code]
+        return self.kept(RollOutModel._situation, code)
+
+    def kept(self, make: Callable[..., T], *arguments: Hashable) -> T:
+        """Return `make(self, *arguments)`, which is worked out only once for this model."""
+        if (key := (make, arguments)) not in self._kept:
+            self._kept[key] = make(self, *arguments)
+        return cast(T, self._kept[key])
 
     @cached_property
-    def _situations(self) -> dict[int, Situation]:
+    def _kept(self) -> dict[Hashable, Any]:
+        return {}
+
+    def _situation(self, code: int) -> Situation:
         aircraft, runway, a = self.setting.aircraft, self.setting.runway, self.setting.assumptions
-        return {
-            code: Situation(
-                aircraft,
-                friction_curve(code, aircraft, a.dry_friction.value),
-                runway.landing_distance_m - a.end_reserve_m.value,
-                TAXI_MPS if a.crew == "reacting" else CONTROLLED_MPS,
-                runway.slope or 0.0,
-                runway.landing_distance_m,
-            )
-            for code in CODES
-        }
+        return Situation(
+            aircraft,
+            friction_curve(code, aircraft, a.dry_friction.value),
+            runway.landing_distance_m - a.end_reserve_m.value,
+            TAXI_MPS if a.crew == "reacting" else CONTROLLED_MPS,
+            runway.slope or 0.0,
+            runway.landing_distance_m,
+        )
+
+    def _mean_grip(self, code: int) -> float:
+        return mean_grip(self.situation(code).friction, CONTROLLED_MPS)
 
     def density(self, x: Columns) -> Floats:
         """Return the air density in kg/m³."""
-        return x["density_ratio"] * roll_out_inputs.standard_density(
-            self.setting.runway.elevation_m
-        )
+        return x["density_ratio"] * self._standard_density
+
+    @cached_property
+    def _standard_density(self) -> float:
+        return roll_out_inputs.standard_density(self.setting.runway.elevation_m)
 
     def flaps(self, x: Columns) -> FlapEffects:
         """Return the effects of each landing's flap setting, or of the fleet's only one."""
@@ -107,49 +120,53 @@ class RollOutModel:
         aircraft = self.setting.aircraft
         if self.setting.changes.flaps:
             return aircraft.flap_setting(self.setting.changes.flaps)
-        drag = aircraft.flap_effects(np.array([self.facts.get("usual_flap_deg", np.nan)])).drag[0]
-        return next(setting for setting in aircraft.flaps if setting.drag == drag)
+        return aircraft.flap_setting_at(self.facts.get(roll_out_inputs.USUAL_FLAPS, np.nan))
 
-    def ground_speed(self, x: Columns) -> Floats:
-        """Return the ground speed at touchdown, in m/s."""
-        aircraft = self.setting.aircraft
+    def ground_speed(self, x: Columns, flaps: FlapEffects | None = None) -> Floats:
+        """Return the ground speed at touchdown, in m/s. `flaps` are those of `x`, if known."""
+        aircraft, factor = self.setting.aircraft, (flaps or self.flaps(x)).speed_factor
         # Where mass is not recorded, its effect on the speed is already in the speed's scatter.
         mass = x["mass_kg"] if self.facts["mass_recorded"] else aircraft.typical_mass_kg
-        airspeed = aircraft.speed_per_root_mass * np.sqrt(mass) * self.flaps(x).speed_factor
-        airspeed = airspeed + x["speed_excess_mps"]
-        airspeed += (self.setting.changes.add_speed_kt or 0.0) * KNOT
+        airspeed = aircraft.speed_per_root_mass * np.sqrt(mass) * factor + x["speed_excess_mps"]
+        if added := self.setting.changes.add_speed_kt:
+            airspeed += added * KNOT
         return airspeed * np.sqrt(SEA_LEVEL_DENSITY / self.density(x)) - x["headwind_mps"]
 
-    def error_scale(self, x: Columns) -> Floats:
-        """Return the rough length in m of the roll to 80 kt, to which the error is relative."""
-        speed = self.ground_speed(x)
-        braked = (speed**2 - CONTROLLED_MPS**2) / (
+    def error_scale(self, x: Columns, speed: Floats | None = None) -> Floats:
+        """Return the rough length in m of the roll to 80 kt, to which the error is relative.
+
+        `speed` is the `ground_speed` of `x`, if known.
+        """
+        speed = self.ground_speed(x) if speed is None else speed
+        braked = (speed * speed - CONTROLLED_MPS**2) / (
             2 * np.maximum(x["braking_deceleration_mps2"], _MIN_DECELERATION_MPS2)
         )
         # A crew that is slow to brake turns to maximum braking in the end.
         longest = _MAX_SHARE_OF_RUNWAY_LEFT * (
             self.setting.runway.landing_distance_m - x["touchdown_distance_m"]
         )
-        return np.asarray(
-            np.minimum(speed * x["brake_delay_s"] + braked, longest).clip(_MIN_ERROR_SCALE_M)
-        )
+        rolled = np.minimum(speed * x["brake_delay_s"] + braked, longest)
+        return np.asarray(np.maximum(rolled, _MIN_ERROR_SCALE_M))
 
-    def error_m(self, x: Columns) -> Floats | float:
+    def error_m(self, x: Columns, speed: Floats | None = None) -> Floats | float:
         """Return the model's error in metres, or 0 if it is not among the inputs."""
-        return x[MODEL_ERROR] * self.error_scale(x) if MODEL_ERROR in x else 0.0
+        return x[MODEL_ERROR] * self.error_scale(x, speed) if MODEL_ERROR in x else 0.0
 
     def as_reported(self, x: Columns, reported: int) -> Columns:
         """Return the inputs `x`, which describe dry landings, as flown with the `reported` code."""
         if reported == DRY:
             return x
-        wet = conditioning.as_wet(x, self._priors, self.facts)
+        wet = {name: moved(x[name], prior, by) for name, prior, by in self._wet_shifts}
         for name, (low, high) in roll_out_inputs.limits(self.setting.changes).items():
             wet[name] = wet.get(name, x[name]).clip(low, high)
         return {**x, **wet}
 
     @cached_property
-    def _priors(self) -> dict[str, Prior]:
-        return roll_out_inputs.priors(self.setting)
+    def _wet_shifts(self) -> list[tuple[str, Prior, float]]:
+        if not (shifts := conditioning.wet_shifts(self.facts)):
+            return []
+        priors = roll_out_inputs.priors(self.setting)
+        return [(name, priors[name], by) for name, by in shifts.items() if name in priors]
 
     def to_80kt(self, x: Columns, failure: str = "none", code: int = DRY) -> Floats:
         """Return the distance in m from the threshold at which a roll-out passes 80 kt, on a runway
@@ -176,9 +193,10 @@ class RollOutModel:
         friction = self._friction_factor(x, actual) * (0.5 if BRAKES in failure else 1.0)
         reacting = self.setting.assumptions.crew == "reacting"
         reverser_delay, usual, pressed = self._reverse(x, reported, failure)
+        speed = self.ground_speed(x, flaps)
         return Landings(
-            touchdown_distance_m=x["touchdown_distance_m"] + self.error_m(x),
-            ground_speed_mps=self.ground_speed(x),
+            touchdown_distance_m=x["touchdown_distance_m"] + self.error_m(x, speed),
+            ground_speed_mps=speed,
             headwind_mps=x["headwind_mps"],
             air_density_kg_m3=self.density(x),
             mass_kg=x["mass_kg"],
@@ -213,9 +231,7 @@ class RollOutModel:
         A report of poor braking lowers it in proportion. A crew has no cause to react while its
         normal braking is enough, and every cause once the runway gives little more than it needs.
         """
-        told, met = (
-            mean_grip(self.situation(code).friction, CONTROLLED_MPS) for code in (reported, actual)
-        )
+        told, met = (self.kept(RollOutModel._mean_grip, code) for code in (reported, actual))
         threshold = x["alarm_deceleration_mps2"] * (told / self.situation(DRY).friction.ceiling)
         braking = GRAVITY * self.setting.aircraft.braked_weight_share * met
         given = _PRESSING_SHARE * (braking * friction_factor + _COASTING_MPS2)

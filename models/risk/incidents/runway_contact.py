@@ -111,7 +111,8 @@ class _Flared(Airborne):
         flaps = flaps_of(setting, x)
         reference = flaps.speed_factor * airframe.true_reference(aircraft, x["mass_kg"], density)
         # With other flaps than were flown, the same glide slope is descended at another speed.
-        faster = flaps.speed_factor / aircraft.flap_effects(x["flap_deg"]).speed_factor
+        flown = aircraft.flap_effects(x["flap_deg"]) if setting.changes.flaps else flaps
+        faster = flaps.speed_factor / flown.speed_factor
         excess = x["speed_excess_mps"] + (setting.changes.add_speed_kt or 0.0) * KNOT
         flares = Flares(
             x["flare_height_m"],

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from stopmargin.models.physics.ground.friction import DRY, WET
-from stopmargin.models.physics.ground.point_mass import TAXI_MPS
-from stopmargin.models.physics.ground.rigid_body import GroundRolls, Lateral, ground_roll
+from stopmargin.models.physics.ground.point_mass import TAXI_MPS, Landings
+from stopmargin.models.physics.ground.rigid_body import GroundRolls, Lateral, rolls_on
 from stopmargin.models.physics.ground.rigid_body_constants import Handling
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.changes import Changes
@@ -82,6 +82,25 @@ def _control_left(x: Columns, setting: Setting, side: str) -> Floats:
     used = _wind_from(side, x, setting) * setting.assumptions.fin_factor.value
     upwind = np.clip(used / held, -1, 1)
     return np.asarray(1 - np.maximum(_EASED_UPWIND * upwind, -_EASED_DOWNWIND * upwind))
+
+
+def _rolls(
+    model: RollOutModel, code: int, failure: str, to_a_stop: bool
+) -> Callable[[Landings, Lateral], GroundRolls]:
+    """Return the rigid body's roll-out on the surface `code`. `to_a_stop` takes away the edges."""
+    a, runway = model.setting.assumptions, model.setting.runway
+    handling = Handling(
+        width_m=runway.width_m or USUAL_WIDTH_M,
+        length_m=runway.landing_distance_m,
+        until_mps=TAXI_MPS,
+        camber=a.runway_camber.value,
+        peak_side_slip_deg=a.peak_side_slip_deg.value,
+        fin_factor=a.fin_factor.value,
+        **_FAILURES.get(failure, {}),
+    )
+    if to_a_stop:
+        handling = replace(handling, until_mps=1.0, length_m=1e5, width_m=1e4)
+    return rolls_on(model.situation(code), handling)
 
 
 class VeerOff(RollOutIncident):
@@ -221,9 +240,9 @@ class VeerOff(RollOutIncident):
         reported: int,
         actual: int,
         failure: str,
-        **more: Any,
+        to_a_stop: bool = False,
     ) -> GroundRolls:
-        model, a, runway = RollOutModel.of(setting, facts), setting.assumptions, setting.runway
+        model = RollOutModel.of(setting, facts)
         lateral = Lateral(
             offset_m=x["touchdown_lateral_m"],
             track_deg=x["touchdown_track_deg"],
@@ -234,17 +253,8 @@ class VeerOff(RollOutIncident):
             steering_gain=x["steering_gain"],
             steering_lag_s=x["steering_lag_s"],
         )
-        handling = Handling(
-            width_m=runway.width_m or USUAL_WIDTH_M,
-            length_m=runway.landing_distance_m,
-            until_mps=TAXI_MPS,
-            camber=a.runway_camber.value,
-            peak_side_slip_deg=a.peak_side_slip_deg.value,
-            fin_factor=a.fin_factor.value,
-            **_FAILURES.get(failure, {}),
-        )
-        landings = model.landings(x, reported, actual, failure)
-        return ground_roll(landings, lateral, model.situation(actual), replace(handling, **more))
+        roll = model.kept(_rolls, actual, failure, to_a_stop)
+        return roll(model.landings(x, reported, actual, failure), lateral)
 
     def _crab_deg(self, setting: Setting, facts: Facts, x: Columns) -> Floats:
         return x["crab_excess_deg"] + facts["crab_kept"] * _drift_deg(x["crosswind_mps"], setting)
@@ -314,11 +324,8 @@ class VeerOff(RollOutIncident):
             draw(quasi_random_scores(d, 128, stream(0, "check"))),
             setting.runway.landing_distance_m,
         )
-        to_a_stop = {"until_mps": 1.0, "length_m": 1e5, "width_m": 1e4}
         stops = {
-            "rigid_body": self._roll(
-                setting, learned.facts, x, WET, WET, "none", **to_a_stop
-            ).end_m,
+            "rigid_body": self._roll(setting, learned.facts, x, WET, WET, "none", True).end_m,
             "point_mass": RollOutModel.of(setting, learned.facts).roll(x, WET, WET).stop_m,
         }
         margins = {

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from stopmargin.models.jit import inline, loop
-from stopmargin.models.serialisation import Floats
+from stopmargin.models.jit import kernel, loop
+from stopmargin.models.serialisation import Floats, Ints
 from stopmargin.models.uq.distributions import curves
 from stopmargin.models.uq.distributions.simd_math import (
     TINY,
@@ -32,11 +32,17 @@ GAUSSIAN, STUDENT, CLAYTON, GUMBEL, FRANK = range(5)
 
 
 @loop
-def _gaussian(x: Floats, given: Floats, rho: float, inverse: bool) -> None:
-    spread = math.sqrt(1.0 - rho * rho)
-    own, other = (spread, rho) if inverse else (1.0 / spread, -rho / spread)
+def _scaled(x: Floats, factor: float, source: Floats) -> None:
     for i in range(x.size):
-        x[i] = own * x[i] + other * given[i]
+        x[i] = factor * source[i]
+
+
+@loop
+def _gaussian(x: Floats, own: Floats, given: Floats, rho: float, inverse: bool) -> None:
+    spread = math.sqrt(1.0 - rho * rho)
+    of_own, of_given = (spread, rho) if inverse else (1.0 / spread, -rho / spread)
+    for i in range(x.size):
+        x[i] = of_own * own[i] + of_given * given[i]
 
 
 @lru_cache(maxsize=64)
@@ -151,38 +157,50 @@ def _to_score(x: Floats) -> None:
         x[i] = score(x[i])
 
 
-@inline
-def conditional(
-    family: int,
-    inverse: bool,
-    parameters: Floats,
-    maps: Floats,
-    x: Floats,
-    given: Floats,
-    y: Floats,
+@kernel
+def run_steps(
+    steps: Ints, parameters: Floats, maps: Floats, results: Ints, rows: Floats, scores: Floats
 ) -> None:
-    """Replace the normal scores x by those of h(x | given), or of its inverse.
+    """Apply h-functions or their inverses to the normal `scores`, shape (d, n), in place.
 
     Args:
-        family: The index of the copula family in `FAMILIES`.
-        inverse: Whether to apply the inverse of the h-function.
-        parameters: The copula's parameters.
-        maps: The `student_curves` of a Student copula. Other families ignore them.
-        x: The scores to transform in place, shape (n,).
-        given: The scores of the conditioning variable, shape (n,), which may be overwritten.
-        y: Scratch space, shape (n,).
+        steps: A row for each h-function: the index of its family in `FAMILIES`, whether it is the
+            inverse, the rows of the transformed and the conditioning scores, their signs, and its
+            places in `parameters` and `maps`. Each step's result is the next row after the inputs.
+        parameters: The two parameters of each copula.
+        maps: The `student_curves` of each Student copula.
+        results: For each of the first inputs, the row that replaces it in the end.
+        rows: Space to work in, with a row for each of those inputs and each step, and two more.
+        scores: The scores.
     """
-    if family == GAUSSIAN:
-        _gaussian(x, given, parameters[0], inverse)
-    elif family == STUDENT:
-        _student(x, given, parameters[0], parameters[1], inverse, maps)
-    else:
-        _to_neg_log(x)
-        _to_neg_log(given)
-        if family == CLAYTON:
-            _clayton(x, given, parameters[0], inverse)
-        elif family == GUMBEL:
-            _gumbel(x, given, parameters[0], inverse, y)
-        else:
-            _frank(x, given, parameters[0], inverse, y)
-        _to_score(x)
+    inputs, n, chunk = results.size, scores.shape[1], rows.shape[1]
+    for start in range(0, n, chunk):
+        width = min(chunk, n - start)
+        given, spare = rows[-1, :width], rows[-2, :width]
+        for row in range(inputs):
+            _scaled(rows[row, :width], 1.0, scores[row, start:])
+        for k in range(steps.shape[0]):
+            family, inverse, first = steps[k, 0], steps[k, 1] == 1, parameters[steps[k, 6], 0]
+            x, own, other = rows[inputs + k, :width], rows[steps[k, 2]], rows[steps[k, 3]]
+            own_sign, other_sign = 1.0 * steps[k, 4], 1.0 * steps[k, 5]
+            if family == GAUSSIAN:
+                _gaussian(x, own, other, own_sign * other_sign * first, inverse)
+                continue
+            _scaled(x, own_sign, own)
+            _scaled(given, other_sign, other)
+            if family == STUDENT:
+                _student(x, given, first, parameters[steps[k, 6], 1], inverse, maps[steps[k, 7]])
+            else:
+                _to_neg_log(x)
+                _to_neg_log(given)
+                if family == CLAYTON:
+                    _clayton(x, given, first, inverse)
+                elif family == GUMBEL:
+                    _gumbel(x, given, first, inverse, spare)
+                else:
+                    _frank(x, given, first, inverse, spare)
+                _to_score(x)
+            for i in range(width):
+                x[i] *= own_sign
+        for row in range(inputs):
+            _scaled(scores[row, start : start + width], 1.0, rows[results[row]])

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.linalg import lapack
 
 from stopmargin.models.jit import inline, kernel
 from stopmargin.models.serialisation import Bools, Floats
 
 REACH = 16.0  # a tail of 1e-57; beyond it a curve stays at its last value
 PIECES = 1024
+_KNOTS = np.linspace(-REACH, REACH, PIECES + 1)
 _SURE_REACH, _SURE_ERROR = 10.0, 1e-4  # the error is a share of a piece: 3e-6 of a score
 
 
@@ -18,8 +19,23 @@ def tabulate(function: Callable[[Floats], Floats]) -> Floats:
 
     Each piece has its own coordinate, from 0 to 1.
     """
-    values = function(np.linspace(-REACH, REACH, PIECES + 1))
-    return np.ascontiguousarray(CubicSpline(np.arange(PIECES + 1), values).c.T)
+    return _spline(function(_KNOTS.copy()))
+
+
+def _spline(values: Floats) -> Floats:
+    """Return the pieces of the not-a-knot cubic spline through evenly spaced `values`.
+
+    SciPy's `CubicSpline` gives the same, but takes twenty times as long to check its arguments.
+    """
+    rises = np.diff(values)
+    ends = (5 * rises[0] + rises[1]) / 2, (rises[-2] + 5 * rises[-1]) / 2
+    sums = np.concatenate([ends[:1], 3 * (rises[:-1] + rises[1:]), ends[1:]])
+    below, middle, above = np.ones(rises.size), np.full(values.size, 4.0), np.ones(rises.size)
+    below[-1], middle[0], middle[-1], above[0] = 2, 1, 1, 2
+    if not np.isfinite(slopes := lapack.dgtsv(below, middle, above, sums)[3]).all():
+        raise ValueError("a function to tabulate must be finite")
+    cubic = slopes[:-1] + slopes[1:] - 2 * rises
+    return np.stack([cubic, rises - slopes[:-1] - cubic, slopes[:-1], values[:-1]], axis=1)
 
 
 def tabulate_partly(function: Callable[[Floats], Floats]) -> Floats:
@@ -32,9 +48,7 @@ def tabulate_partly(function: Callable[[Floats], Floats]) -> Floats:
     values = function(np.linspace(-_SURE_REACH, _SURE_REACH, 2 * (PIECES - 2 * first) + 1))
     knots, middles = values[::2], values[1::2]
     known = np.flatnonzero(np.isfinite(knots))
-    inner = CubicSpline(
-        np.arange(knots.size), np.interp(np.arange(knots.size), known, knots[known])
-    ).c.T
+    inner = _spline(np.interp(np.arange(knots.size), known, knots[known]))
     allowed = _SURE_ERROR * np.abs(np.diff(knots)) + 4 * np.spacing(np.abs(middles))
     sure = np.abs(inner @ [1 / 8, 1 / 4, 1 / 2, 1] - middles) <= allowed
     # A step would be smoothed, and a value that all of a piece shares would not be met exactly.
@@ -65,12 +79,11 @@ def apply_curves(curves: Floats, limits: Floats, z: Floats) -> None:
 
 
 @kernel
-def apply_partial_curves(curves: Floats, z: Floats, x: Floats) -> Bools:
+def apply_partial_curves(curves: Floats, z: Floats, x: Floats, gaps: Bools) -> None:
     """Write into `x` the values of each row's curve at the scores `z`, both of shape (d, n).
 
-    Return whether each row received a NaN, from a piece that is not tabulated.
+    Write into `gaps` whether each row received a NaN, from a piece that is not tabulated.
     """
-    gaps = np.zeros(z.shape[0], np.bool_)
     for row in range(z.shape[0]):
         curve, total = curves[row], 0
         for i in range(z.shape[1]):
@@ -78,4 +91,3 @@ def apply_partial_curves(curves: Floats, z: Floats, x: Floats) -> Bools:
         for i in range(z.shape[1]):
             total += x[row, i] != x[row, i]
         gaps[row] = total > 0
-    return gaps

@@ -37,10 +37,9 @@ class Independent:
 
     def from_scores(self, z: Floats) -> Floats:
         """Return the physical values for standard normal scores `z`. Both have shape (d, n)."""
-        x = np.empty(z.shape)
-        for row in np.flatnonzero(
-            curves.apply_partial_curves(self._curves, np.ascontiguousarray(z), x)
-        ):
+        x, incomplete = np.empty(z.shape), np.empty(len(z), dtype=bool)
+        curves.apply_partial_curves(self._curves, np.ascontiguousarray(z), x, incomplete)
+        for row in np.flatnonzero(incomplete):
             gaps = np.isnan(x[row])
             x[row, gaps] = _quantile(self._inputs[row], z[row, gaps])
         return x

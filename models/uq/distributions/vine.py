@@ -1,4 +1,4 @@
-"""Fits R-vine copulas with pyvinecopulib, and evaluates them in normal scores.
+"""Describes R-vine copulas, and evaluates them in normal scores.
 
 pyvinecopulib's own inverse Rosenblatt transform clips at 1e-10, which distorts exactly the tails in
 which rare events lie, and is several times slower than the physics that it feeds.
@@ -7,19 +7,20 @@ which rare events lie, and is several times slower than the physics that it feed
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from stopmargin.models.jit import kernel
-from stopmargin.models.serialisation import Floats, Ints
-from stopmargin.models.uq.distributions import copulas, curves, joint_tails
+from stopmargin.models.serialisation import Floats
+from stopmargin.models.uq.distributions import copulas, curves
 
 MIN_ROWS = 30  # below this, a pair's family and strength are noise
-_MAX_ALTERNATIVE_TAU = 0.85  # by judgement, a pair with a stronger dependence gets no alternatives
-_MIN_AKAIKE_WEIGHT = 0.02  # by judgement, an alternative with less is dropped
-_CHUNK = 256  # columns that stay in the processor's first cache
+_CHUNK = 128  # columns that stay in the processor's first cache
+_Link = tuple[int, int, tuple[int, ...]]  # a pair's first, second and conditioning inputs
+# A pair's index, whether its first input is transformed, whether by the inverse h-function, and the
+# rows of the transformed and the conditioning scores.
+_Step = tuple[int, bool, bool, int, int]
 
 
 @dataclass(frozen=True)
@@ -86,23 +87,16 @@ class Pair:
         """
         if self.family == "indep":
             return own
-        step = (copulas.FAMILIES.index(self.family), inverse, 0, 1, *self.signs(of_first), 0, 0)
-        scores = np.stack([own, other])
-        _run(np.array([step]), *_constants((self,)), np.array([2, 1]), scores)
+        scores = np.array((own, other), dtype=np.float64)
+        self._programs[of_first, inverse].run(scores)
         return np.asarray(scores[0])
 
-
-@lru_cache(maxsize=64)
-def _constants(pairs: tuple[Pair, ...]) -> tuple[Floats, Floats]:
-    """The parameters of each pair, and the curves of each Student pair."""
-    students = [p for p in pairs if p.family == "student"]
-    maps = np.zeros((max(len(students), 1), 4, curves.PIECES, 4))
-    for i, pair in enumerate(students):
-        maps[i] = copulas.student_curves(pair.parameters[1])
-    parameters = np.array([(*p.parameters, 0.0)[:2] for p in pairs])
-    franks = [p.family == "frank" for p in pairs]
-    parameters[franks] = np.abs(parameters[franks])
-    return parameters, maps
+    @cached_property
+    def _programs(self) -> dict[tuple[bool, bool], "_Program"]:
+        return {
+            (of_first, inverse): _Program((self,), [(0, of_first, inverse, 0, 1)], (2, 1))
+            for of_first, inverse in product((False, True), repeat=2)
+        }
 
 
 @dataclass(frozen=True)
@@ -118,7 +112,9 @@ class Vine:
 
     @cached_property
     def _program(self) -> "_Program":
-        return _Program(self.pairs)
+        links = tuple((pair.first, pair.second, pair.given) for pair in self.pairs)
+        order = _order(links)
+        return _Program(self.pairs, order.steps, order.results)
 
     def among(self, places: Sequence[int]) -> "Vine":
         """Return the same vine within a larger set of inputs, with input i in row `places[i]`."""
@@ -144,64 +140,6 @@ class Vine:
         return scores
 
 
-def fit_vine(u: Floats) -> Vine:
-    """Fit a vine to the ranks `u`, between 0 and 1 and of shape (d, n).
-
-    Dissmann's algorithm selects the structure, and the modified Bayesian information criterion for
-    vines (mBICV) the families. A pair of the first tree gets another family if the data contradict
-    its joint tails. Too few observations give independence.
-    """
-    if u.shape[0] < 2 or u.shape[1] < MIN_ROWS:
-        return Vine()
-    import pyvinecopulib  # takes most of a second, and only fitting needs it
-
-    controls = pyvinecopulib.FitControlsVinecop(
-        family_set=[getattr(pyvinecopulib.BicopFamily, f) for f in ("indep", *copulas.FAMILIES)],
-        parametric_method="itau",
-        selection_criterion="mbicv",
-        select_trunc_lvl=True,
-        # The criterion would not keep so weak a pair, and fitting each takes most of the time.
-        threshold=min(1.2 / np.sqrt(u.shape[1]), 0.2),
-    )
-    vine = from_vinecop(pyvinecopulib.Vinecop.from_data(np.asfortranarray(u.T), controls=controls))
-    return Vine(tuple(pair if pair.given else _with_alternatives(pair, u) for pair in vine.pairs))
-
-
-def _with_alternatives(pair: Pair, u: Floats) -> Pair:
-    """Add the other families that fit the pair, and take the best of them in its place if the data
-    contradict its joint tails and not theirs.
-    """
-    from pyvinecopulib import Bicop, BicopFamily
-
-    data = np.asfortranarray(u[[pair.first, pair.second]].T)
-    own = Bicop(
-        getattr(BicopFamily, pair.family), pair.rotation, np.array(pair.parameters)[:, None]
-    )
-    if abs(own.tau) >= _MAX_ALTERNATIVE_TAU:
-        return pair
-    rotations = (0, 180) if own.tau > 0 else (90, 270)
-    kinds = [
-        ("gaussian", 0),
-        ("frank", 0),
-        *((f, r) for f in ("clayton", "gumbel") for r in rotations),
-    ]
-    fits = [own]
-    for family, rotation in kinds:
-        if (family, rotation) != (pair.family, pair.rotation):
-            fits.append(other := Bicop(getattr(BicopFamily, family), rotation))
-            other.parameters = other.tau_to_parameters(own.tau)
-    fits = [fit for fit in fits if joint_tails.p_value(fit, data) >= joint_tails.LEVEL] or fits
-    weights = special.softmax([fit.loglik(data) - fit.npars for fit in fits])
-    chosen = 0 if fits[0] is own else int(np.argmax(weights))
-    pairs = [Pair.of(pair.first, pair.second, (), fit) for fit in fits]
-    alternatives = tuple(
-        (float(weight), p.family, p.rotation, p.parameters)
-        for i, (weight, p) in enumerate(zip(weights, pairs, strict=True))
-        if i != chosen and weight > _MIN_AKAIKE_WEIGHT
-    )
-    return replace(pairs[chosen], rivals=alternatives)
-
-
 def from_vinecop(fitted: Any) -> Vine:
     """Convert `fitted`, a pyvinecopulib `Vinecop`, into the equivalent `Vine`."""
     pairs = []
@@ -216,82 +154,79 @@ def from_vinecop(fitted: Any) -> Vine:
     return Vine(tuple(pairs))
 
 
-class _Program:
-    """A vine as a list of steps on rows of scores. Independent pairs cost nothing.
+class _Order:
+    """The steps that sample a vine of one structure, whatever its copulas.
 
     A row holds the score of one input given a set of others. Row i starts as input i's own noise,
     which is that input given all that are drawn before it, and the steps take conditions away.
+
+    Attributes:
+        steps: The steps, each of which makes a new row.
+        results: The row in which each input ends.
     """
 
-    def __init__(self, pairs: tuple[Pair, ...]) -> None:
-        self._pairs = pairs
-        self._inputs = 1 + max(max(p.first, p.second) for p in pairs)
-        self._steps: list[tuple[int, ...]] = []
-        self._row_of: dict[tuple[int, Pair | None], int] = {}
-        students = [p for p in pairs if p.family == "student"]
-        self._map_of = {p: i for i, p in enumerate(students)}
-        self._parameters, self._maps = _constants(pairs)
-        drawn = dict.fromkeys(p.first for p in pairs)
-        for variable in drawn:
+    def __init__(self, links: tuple[_Link, ...]) -> None:
+        self._links = links
+        self._inputs = 1 + max(max(first, second) for first, second, _ in links)
+        self._row_of: dict[tuple[int, int | None], int] = {}
+        self.steps: list[_Step] = []
+        for variable in dict.fromkeys(first for first, _, _ in links):
             row = variable
-            for pair in reversed([p for p in pairs if p.first == variable]):
-                self._row_of[variable, pair] = row
-                row = self._step(pair, row, self._row(pair.second, pair.given), inverse=True)
+            for k in reversed([k for k, link in enumerate(links) if link[0] == variable]):
+                self._row_of[variable, k] = row
+                row = self._step(k, row, self._row(*links[k][1:]), inverse=True)
             self._row_of[variable, None] = row
-        self._results = np.array([self._row(v, ()) for v in range(self._inputs)])
-        self._table = np.array(self._steps)
+        self.results = tuple(self._row(v, ()) for v in range(self._inputs))
 
     def _row(self, variable: int, given: tuple[int, ...]) -> int:
         """The row of `variable` given these inputs, adding the steps that compute it."""
         inside = {variable, *given}
-        links = [
-            p
-            for p in self._pairs
-            if variable in (p.first, p.second) and {p.first, p.second, *p.given} <= inside
+        within = [
+            k
+            for k, (first, second, others) in enumerate(self._links)
+            if variable in (first, second) and inside.issuperset((first, second, *others))
         ]
-        top = max(links, key=lambda p: len(p.given), default=None)
+        top = max(within, key=lambda k: len(self._links[k][2]), default=None)
         if top is None:
             return self._row_of.get((variable, None), variable)
         if (variable, top) not in self._row_of:  # only as `second`: a `first` left its rows
-            own, other = self._row(variable, top.given), self._row(top.first, top.given)
+            first, _, others = self._links[top]
+            own, other = self._row(variable, others), self._row(first, others)
             self._row_of[variable, top] = self._step(top, own, other, inverse=False)
         return self._row_of[variable, top]
 
-    def _step(self, pair: Pair, own: int, other: int, inverse: bool) -> int:
-        family, signs = copulas.FAMILIES.index(pair.family), pair.signs(of_first=inverse)
-        where = (self._pairs.index(pair), self._map_of.get(pair, 0))
-        self._steps.append((family, inverse, own, other, *signs, *where))
-        return self._inputs + len(self._steps) - 1
+    def _step(self, pair: int, own: int, other: int, inverse: bool) -> int:
+        self.steps.append((pair, inverse, inverse, own, other))
+        return self._inputs + len(self.steps) - 1
+
+
+_order = lru_cache(maxsize=64)(_Order)
+
+
+class _Program:
+    """The tables by which `copulas.run_steps` takes `steps` with the copulas of `pairs`."""
+
+    def __init__(
+        self, pairs: Sequence[Pair], steps: Sequence[_Step], results: Sequence[int]
+    ) -> None:
+        dofs = tuple(pair.parameters[1] for pair in pairs if pair.family == "student")
+        families = [copulas.FAMILIES.index(pair.family) for pair in pairs]
+        maps = np.cumsum([0, *(pair.family == "student" for pair in pairs)]).tolist()
+        table = [
+            (families[k], inverse, own, other, *pairs[k].signs(of_first), k, maps[k])
+            for k, of_first, inverse, own, other in steps
+        ]
+        parameters = [
+            (abs(p.parameters[0]), 0.0) if p.family == "frank" else (*p.parameters, 0.0)[:2]
+            for p in pairs
+        ]
+        self._rows = len(results) + len(steps) + 2
+        self._tables = np.array(table), np.array(parameters, float), _maps(dofs), np.array(results)
 
     def run(self, scores: Floats) -> None:
-        _run(self._table, self._parameters, self._maps, self._results, scores)
+        copulas.run_steps(*self._tables, np.empty((self._rows, _CHUNK)), scores)
 
 
-@kernel
-def _run(steps: Ints, parameters: Floats, maps: Floats, results: Ints, scores: Floats) -> None:
-    inputs, n = results.size, scores.shape[1]
-    rows = np.empty((inputs + len(steps), _CHUNK))
-    spare = np.empty((2, _CHUNK))
-    for start in range(0, n, _CHUNK):
-        width = min(_CHUNK, n - start)
-        given, scratch = spare[0, :width], spare[1, :width]
-        for row in range(inputs):
-            x, source = rows[row], scores[row, start:]
-            for i in range(width):
-                x[i] = source[i]
-        for k in range(len(steps)):
-            step = steps[k]
-            x, own, other = rows[inputs + k, :width], rows[step[2]], rows[step[3]]
-            own_sign, other_sign = float(step[4]), float(step[5])
-            for i in range(width):
-                x[i] = own_sign * own[i]
-                given[i] = other_sign * other[i]
-            copulas.conditional(
-                step[0], step[1] == 1, parameters[step[6]], maps[step[7]], x, given, scratch
-            )
-            for i in range(width):
-                x[i] *= own_sign
-        for row in range(inputs):
-            x, target = rows[results[row]], scores[row, start:]
-            for i in range(width):
-                target[i] = x[i]
+@lru_cache(maxsize=64)
+def _maps(dofs: tuple[float, ...]) -> Floats:
+    return np.array([copulas.student_curves(dof) for dof in dofs]).reshape(-1, 4, curves.PIECES, 4)

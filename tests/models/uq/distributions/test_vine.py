@@ -3,11 +3,8 @@ import pytest
 import pyvinecopulib as pv
 from scipy import integrate, special, stats
 
-from stopmargin.models import serialisation
 from stopmargin.models.uq.distributions import joint_tails
-from stopmargin.models.uq.distributions.joint import JointModel
-from stopmargin.models.uq.distributions.marginals import Marginal
-from stopmargin.models.uq.distributions.vine import Pair, Vine, fit_vine, from_vinecop
+from stopmargin.models.uq.distributions.vine import Pair, Vine, from_vinecop
 
 CASES = [
     ("gaussian", 0, [0.6]),
@@ -104,24 +101,6 @@ def test_strongest_dependence_stays_finite_and_monotone(case):
         scores = pair(*case).correlate(z)[1]
         assert np.isfinite(scores).all()
         assert (np.diff(scores) > 0).all()
-
-
-def test_fit_recovers_dependence_and_survives_storage():
-    truth = pair("clayton", 180, [2.0])
-    rng = np.random.default_rng(0)
-    u = special.ndtr(truth.correlate(rng.standard_normal((3, 1500))))
-    model = JointModel(("a", "b", "c"), (Marginal("normal", (0, 1), -20, 20),) * 3, fit_vine(u))
-    x = serialisation.load(JointModel, serialisation.dump(model)).from_scores(
-        rng.standard_normal((3, 5000))
-    )
-    assert stats.kendalltau(x[0], x[1]).statistic == pytest.approx(0.5, abs=0.04)
-    assert stats.kendalltau(x[0], x[2]).statistic == pytest.approx(0.0, abs=0.04)
-    assert [(p.family, p.rotation) for p in model.vine.pairs] == [("clayton", 180)]
-
-
-def test_too_few_rows_give_independence():
-    u = np.linspace(0.1, 0.9, 10)
-    assert fit_vine(np.array([u, u])).pairs == ()
 
 
 def test_batch_size_changes_nothing():
