@@ -13,7 +13,8 @@ _HARMLESS = {
     "touchdown_cue", "event", "severity", "measurement", "state", "event_id", "review",
 }  # fmt: skip
 _MESSAGES = {"reasons", "warnings", "problem", "remarks"}
-_LINKS = {"size_bytes", "touchdown_s", "line"}  # these would find the flight in a folder of files
+# These would find the flight in a folder of files. And a purge comes a set time after its arrival.
+_LINKS = {"size_bytes", "touchdown_s", "line", "purged"}
 _HIDDEN = "…"
 
 _QUOTED = re.compile(r"""(?<!\w)(['"]).*\1(?!\w)""", re.DOTALL)
@@ -59,6 +60,8 @@ def _de_identified(document: Document) -> Document:
         return coarse_figure(key, value) if harmless else None
 
     found = {key: kept(key, value) for key, value in document.items()}
+    if found.get("month") and "reasons" in found:
+        found["reasons"].pop("time", None)  # it may tell of a purge
     return found | {"value": _event_value(document)} if "measurement" in document else found
 
 

@@ -4,7 +4,11 @@ import ast
 import re
 from pathlib import Path
 
-from stopmargin.services.web.common.privacy import without_names
+import pytest
+
+from stopmargin.models.store.paging import Page
+from stopmargin.models.units import KNOT
+from stopmargin.services.web.common.privacy import shown, without_names
 
 ROOT = Path(__file__).parents[3]
 # The code whose messages become a file's problem or remarks, or a landing's reasons or warnings.
@@ -57,3 +61,18 @@ def test_the_path_of_every_page_of_the_docs_survives():
 def test_the_field_s_terms_survive_and_a_registration_does_not():
     message = "The LDA and the RWYCC of {} are unknown. See docs/reference/commands.md."
     assert without_names(message.format("D-AIXA")) == message.format("…")
+
+
+@pytest.mark.parametrize(
+    ("tailwind_kt", "threshold_kt", "shown_kt"), [(9, 8, 10), (14, 12, 12), (17, 15, 20)]
+)
+def test_a_tailwind_event_is_rounded_but_never_to_below_its_threshold(
+    tailwind_kt, threshold_kt, shown_kt
+):
+    event = {
+        "measurement": "headwind_mps",
+        "value": -tailwind_kt * KNOT,
+        "threshold": -threshold_kt * KNOT,
+    }
+    [seen] = shown(Page([event], None), identified=False).items
+    assert seen["value"] / KNOT == pytest.approx(-shown_kt, abs=0.02)

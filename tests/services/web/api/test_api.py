@@ -16,6 +16,7 @@ import sqlalchemy as sa
 
 from stopmargin.models.store.auth import tokens
 from stopmargin.models.store.database import engine_for
+from stopmargin.models.store.queries.coarsening import is_weather
 from stopmargin.services.web.common.privacy import without_names
 from support import flights
 from support.api import Api, Service
@@ -34,6 +35,9 @@ LEAST_ROLE = {
     "POST /runs": "analyst",
     "POST /studies": "analyst",
     "POST /runs/{run_id}/cancel": "analyst",
+    "GET /reviews": "analyst",
+    "GET /events/{event_id}": "analyst",
+    "POST /events/{event_id}/review": "analyst",
     "GET /identified-reads": "admin",
 }
 
@@ -92,6 +96,13 @@ def routes(api):
     ]
 
 
+def ids_seen_by(client):
+    """Return, by the name of a path's parameter, the ids that the listings give to `client`."""
+    listed = {"file_id": "/files", "run_id": "/runs", "study_id": "/studies"}
+    ids = {name: [one["id"] for one in client.items(path)] for name, path in listed.items()}
+    return ids | {"event_id": [one["event_id"] for one in client.items("/events")]}
+
+
 def is_problem(answer):
     return answer.headers["content-type"] == "application/problem+json" and set(answer.json()) == {
         "status",
@@ -121,8 +132,10 @@ def test_every_route_with_no_token_and_each_role(api):
     with Api(api.url, revoked) as former, Api(api.url, "stopmargin_0") as guesser:
         former.ok("GET", "/results")
         api.cli("token", "revoke", revoked)
+        ids = {name: found[-1] for name, found in ids_seen_by(api("viewer")).items()}
+        ids["file_id"] = api("viewer").items("/files", state="read")[0]["id"]
         for method, path in routes(api):
-            route, url = f"{method} {path}", re.sub(r"\{\w+\}", "1", path)
+            route, url = f"{method} {path}", path.format(**ids)
             for nobody in (api(None), former, guesser):
                 answer = nobody.request(method, url)
                 assert answer.status_code == (200 if route in OPEN else 401), route
@@ -146,13 +159,16 @@ def test_every_route_with_another_operators_token(api):
         "file_id": theirs.items("/files", state="set_aside")[0]["id"],
         "run_id": theirs.ok("POST", "/runs", 202)["id"],
         "study_id": theirs.items("/studies")[0]["id"],
+        "event_id": theirs.items("/events")[0]["event_id"],
     }
+    theirs.ok("POST", f"/events/{ids['event_id']}/review", json={"state": "confirmed"})
     api("admin").items("/landings", fleet=FLEETS[NORTH])
     assert "cmd" not in spy.get("/identified-reads").text
     for method, path in routes(api):
         url, asked = path.format(**ids), {"operator": NORTH}
         if "{" in path:
-            assert spy.request(method, url).status_code == 404, path
+            body = {"state": "open"} if path.endswith("/review") else None
+            assert spy.request(method, url, json=body).status_code == 404, path
         elif method == "POST":
             bodies = {"/runs": asked, "/studies": asked | {"kind": "validate"}}
             upload = {"params": asked | {"fleet": "f", "name": "n"}}
@@ -162,6 +178,10 @@ def test_every_route_with_another_operators_token(api):
             assert spy.get(url, params=asked).status_code == 403, path
             for params in ({}, {"format": "csv"}, {"cursor": 1}, {"run": 1}, {"fleet": "=cmd()"}):
                 assert not re.search("north|=cmd", spy.get(url, params=params).text), path
+            if path in ("/reviews", "/trends"):  # the spy has no review, and a trend names nobody
+                own = [sum(one.get("landings", 1) for one in c.items(url)) for c in (theirs, spy)]
+                assert own == ([1, 0] if path == "/reviews" else [3, 3])
+                continue
             assert path == "/metrics" or (spy.items(url) and "north" in theirs.get(url).text), path
     assert spy.ok("GET", "/runs/1")["groups"] == 1
     assert spy.post("/runs/1/cancel").status_code == 403
@@ -171,7 +191,8 @@ def test_every_route_with_another_operators_token(api):
 def test_only_an_admin_sees_who_flew_when_and_that_is_on_record(api):
     def everything(client):
         gets = [path for method, path in routes(api) if method == "GET"]
-        urls = [re.sub(r"\{\w+\}", str(number), path) for path in gets for number in range(1, 9)]
+        ids = [(f"{{{name}}}", one) for name, found in ids_seen_by(client).items() for one in found]
+        urls = [path.replace(name, str(one)) for path in gets for name, one in ids]
         forms = ({}, {"format": "csv"}, {"identified": "true"})
         text = "".join(client.get(url, params=form).text for url in set(urls) for form in forms)
         # The service stamps its own work, and may do so at the flights' time of day.
@@ -191,9 +212,13 @@ def test_only_an_admin_sees_who_flew_when_and_that_is_on_record(api):
     assert all(word in json.dumps(shown) for word in IDENTIFYING)
     newest, *older = api("admin").items("/identified-reads")
     assert (newest["request"], older) == ("GET /api/v1/landings?from_month=2025-06", record)
+    for listed in (shown, hidden):
+        listed.sort(key=lambda one: (one["month"], one["operator"]))
     for whole, bare in zip(shown, hidden, strict=True):
-        differing = {key for key in whole if whole[key] != bare[key]}
-        assert differing - {"metar"} == {"file", "time", "touchdown_s", "also_in"}
+        differing = {key for key in whole if whole[key] != bare[key] and not is_weather(key)}
+        assert differing - {"metar"} == {"id", "file", "time", "touchdown_s", "also_in"}
+        assert whole["headwind_mps"] == pytest.approx(-6, abs=1)
+        assert (bare["headwind_mps"], bare["air_density_kg_m3"]) == (-5.14, None)
 
 
 @pytest.mark.parametrize(
@@ -254,6 +279,7 @@ def test_users_text_stays_text(api):
 
 def test_every_error_has_one_form(api):
     analyst, where = api("analyst", NORTH), {"fleet": "new", "name": "a.csv"}
+    [unfinished] = api("viewer").items("/studies", operator=SOUTH)
     for status, answer in [
         (404, analyst.get("/nothing")),
         (405, analyst.delete("/results")),
@@ -266,7 +292,7 @@ def test_every_error_has_one_form(api):
         (422, analyst.post("/studies", json={"kind": "what_if", "tailwind_limit": 5})),
         (422, analyst.post("/studies", json={"kind": "explain", "airport": "EDDM"})),
         (422, api("analyst").post("/studies", json={"kind": "explain"})),
-        (409, api("viewer").get("/studies/2?format=csv")),
+        (409, api("viewer").get(f"/studies/{unfinished['id']}?format=csv")),
         (413, analyst.post("/runs", content=bytes(100_000))),
         (422, analyst.post("/files", params=where)),
         (422, analyst.post("/files", params=where | {"aircraft": __file__})),
