@@ -39,7 +39,6 @@ _UNMEASURED = _SQUARES + len(SEVERITIES)
 _SHAPE = len(_ROWS), _UNMEASURED + 1
 _OF_SUMS = 1 << 48  # added to a fleet's id, for a lock that does not hold up its new landings
 _LANDINGS_AT_ONCE = 2000  # that are held in memory
-_LARGEST = float(np.finfo(np.float32).max)  # that a tally can store
 _SCHEDULER_S, _POLL_S = 5.0, 0.05
 # A command may have other thresholds than the scheduler, which leaves it this long to finish.
 _GRACE = timedelta(minutes=15)
@@ -98,10 +97,8 @@ def _count(counts: NDArray[np.int64], events: list[Event], faults: Collection[st
 def _tallies(measured: list[Document]) -> dict[str, Tally]:
     names = list(dict.fromkeys(itertools.chain.from_iterable(measured)))
     table = np.array([list(map(one.get, names)) for one in measured], np.float64, ndmin=2)
-    known = np.abs(table) <= _LARGEST
-    return {
-        name: Tally.of(table[known[:, k], k]) for k, name in enumerate(names) if known[:, k].any()
-    }
+    tallies = zip(names, Tally.of_columns(table), strict=True) if names else ()
+    return {name: tally for name, tally in tallies if tally.values.size}
 
 
 def _of_landings(landed: Iterable[tuple[Document, set[str]]], rules: Rules) -> Sums:

@@ -1,5 +1,6 @@
 """The distribution of a measurement over recorded landings, in a bounded number of points."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -31,6 +32,21 @@ class Tally:
         distinct, places = np.unique(np.asarray(values, np.float64), return_inverse=True)
         weights = None if counts is None else np.asarray(counts)
         return cls(distinct, np.bincount(places, weights).astype(np.int64))
+
+    @classmethod
+    def of_columns(cls, table: NDArray[np.float64]) -> list["Tally"]:
+        """Return the tally of each column of `table`, which has shape (landings, measurements).
+
+        NaN stands for an unknown value. One too large to store is taken as unknown too.
+        """
+        rows = np.sort(table.T, axis=1)
+        is_first = np.ones(rows.shape, bool)
+        is_first[:, 1:] = rows[:, 1:] != rows[:, :-1]
+        counts = np.diff(np.flatnonzero(is_first), append=rows.size)
+        kept = is_first & (np.abs(rows) <= np.finfo(_POINT["value"]).max)
+        values, counts = rows[kept], counts[kept[is_first]]
+        ends = [0, *np.cumsum(kept.sum(axis=1)).tolist()]
+        return [cls(values[a:b], counts[a:b]) for a, b in itertools.pairwise(ends)]
 
     @classmethod
     def total(cls, parts: Iterable["Tally"]) -> "Tally":

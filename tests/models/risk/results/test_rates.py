@@ -81,3 +81,9 @@ def test_condensed_twice_the_quantiles_are_within_a_percent_of_their_rank():
     assert (tally.landings, tally.mean) == (values.size, pytest.approx(values.mean()))
     assert ranks == pytest.approx(LEVELS, abs=0.01)
     assert ranks[-2] == pytest.approx(0.99, abs=0.002)
+
+
+def test_unknown_values_stay_out_of_a_tally():
+    table = np.array([[2, np.nan, 2], [np.nan, np.nan, 2], [2, np.nan, 1e300], [-1, np.nan, 2]])
+    found = [(one.values.tolist(), one.counts.tolist()) for one in Tally.of_columns(table)]
+    assert found == [([-1, 2], [1, 2]), ([], []), ([2], [3])]
