@@ -167,7 +167,7 @@ class MadeUp:
             assumptions = assumptions.at(
                 {name: self.rng.random() for name, _ in assumptions.ranges()}
             )
-        return sampled(self.true_model(assumptions), "truth", target_cov=0.15).probability
+        return sampled(self.true_model(assumptions), "truth", target_cov=0.03).probability
 
     def recorded(self, n, longer=1.0):
         """Return a fleet of `n` landings, which roll `longer` times as far as the physics says."""
@@ -187,7 +187,7 @@ class MadeUp:
 
     def assessed(self, n):
         """Return the result that Stopmargin finds from `n` recorded landings."""
-        return estimate(fit_runway(self.incident, self.recorded(n), self.runway, 1), 0.2).result
+        return estimate(fit_runway(self.incident, self.recorded(n), self.runway, 1), 0.05).result
 
 
 class MadeUpInputs(MadeUp):
@@ -204,8 +204,10 @@ class MadeUpInputs(MadeUp):
         self.incident.observe = lambda sample, setting, facts: sample.measurements
         self.incident.facts = lambda fleet, setting: frame.learned.facts
 
+        steadiness = rng.uniform(0.4, 1)  # so that the risks span several powers of ten
+
         def law(prior):
-            shape, spread = _shape(rng), prior.sd * rng.uniform(0.75, 1.3)
+            shape, spread = _shape(rng), steadiness * prior.sd * rng.uniform(0.75, 1.3)
             side = {"upper": 1, "lower": -1, "both": rng.choice([-1, 1])}[prior.harmful]
             mean = rng.normal(0, prior.between_groups)
             return lambda z: moved(prior.centre, prior, mean + side * spread * shape(side * z))
