@@ -9,19 +9,31 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from stopmargin.models.store.paging import Document, Query
+from stopmargin.models.store.database import among
+from stopmargin.models.store.paging import Document
 from stopmargin.models.store.queries import aliases, coarsening, reviews
 from stopmargin.models.store.tables import landings
 
+# It is written exactly as the condition of its partial index, so that the index is used.
+_IS_SLIPPERY = sa.literal_column("measurements ->> 'friction_measured' = 'true'", sa.Boolean)
 
-def _sample(db: sa.Connection, fleet_id: int, runway_end_id: int | None, limit: int) -> Query:
-    c, shown = landings.c, aliases.shown_id(db, landings.c.id)
-    query = sa.select(c.id, shown.label("shown")).where(
-        c.fleet_id == fleet_id, c.counted, c.id.not_in(reviews.with_data_fault(fleet_id))
-    )
+
+def _sample(
+    db: sa.Connection,
+    fleet_id: int,
+    runway_end_id: int | None,
+    limit: int,
+    *conditions: sa.ColumnElement[bool],
+) -> sa.ColumnElement[bool]:
+    """Return the condition that selects the first `limit` landings, less the data faults."""
+    c = landings.c
+    query = sa.select(c.id).where(c.fleet_id == fleet_id, c.counted, *conditions)
     if runway_end_id is not None:
         query = query.where(c.runway_end_id == runway_end_id)
-    return query.order_by(c.month.desc(), shown.desc()).limit(limit)
+    order = c.month.desc(), aliases.shown_id(db, c.id).desc()
+    ids = list(db.scalars(query.order_by(*order).limit(limit)))
+    faults = set(db.scalars(reviews.data_faults(among(c.id, ids))))
+    return among(c.id, [one for one in ids if one not in faults])
 
 
 def measured(
@@ -42,20 +54,15 @@ def measured(
         limit: The most landings.
         slippery: Take only those whose braking a slippery surface limited.
     """
-    sample = _sample(db, fleet_id, runway_end_id, limit)
-    if slippery:  # written exactly as the condition of its partial index
-        flag = landings.c.measurements.op("->>")(sa.literal_column("'friction_measured'"))
-        sample = sample.where(flag == sa.literal_column("'true'"))
-    chosen = sample.subquery()
+    chosen = _sample(db, fleet_id, runway_end_id, limit, *[_IS_SLIPPERY] * slippery)
     # Unlike an operator for each name, this parses a landing's JSON once.
     record = (
         sa.func.json_to_record(landings.c.measurements)
         .table_valued(*(sa.column(name, sa.Double) for name in names))
         .render_derived(with_types=True)
     )
-    query = sa.select(chosen.c.shown.label("id"), *record.c).select_from(
-        chosen.join(landings, landings.c.id == chosen.c.id).join(record, sa.true())
-    )
+    query = sa.select(aliases.shown_id(db, landings.c.id).label("id"), *record.c)
+    query = query.join_from(landings, record, sa.true()).where(chosen)
     found = [dict(row) for row in db.execute(query).mappings()]
     if not aliases.is_de_identified(db):
         return found
@@ -69,6 +76,6 @@ def with_series(
 
     They are on the runway end `runway_end_id`, or on any if that is None.
     """
-    chosen = _sample(db, fleet_id, runway_end_id, limit).subquery()
-    query = sa.select(landings.c.id).join(chosen, landings.c.id == chosen.c.id)
-    return list(db.scalars(query.where(sa.func.octet_length(landings.c.series) > 0)))
+    chosen = _sample(db, fleet_id, runway_end_id, limit)
+    recorded = sa.func.octet_length(landings.c.series) > 0
+    return list(db.scalars(sa.select(landings.c.id).where(chosen, recorded)))

@@ -47,8 +47,13 @@ class RunwayView:
 
     @property
     def sampled(self) -> bool:
-        """Whether the runway may have more landings than its `plan` shows."""
-        return self.plan is not None and len(self.plan.landings) == _DRAWN_LANDINGS
+        """Whether the runway has more landings than its `plan` shows."""
+        return self.plan is not None and len(self.plan.landings) < self.result.landings
+
+    @property
+    def slippery_sampled(self) -> bool:
+        """Whether the runway may have more friction-limited landings than its `plan` shows."""
+        return self.plan is not None and len(self.plan.slippery) == _DRAWN_STRETCHES
 
 
 def runway_view(db: sa.Connection, r: PublishedResult) -> RunwayView:
