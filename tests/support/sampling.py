@@ -22,20 +22,17 @@ def sampled(model, key="key", **options):
         probability=total,
         cov=cov,
         interval=(low, high + sum(t.weight * t.pooled.bound for t in terms)),
-        evaluations=sum(t.pooled.evaluations for t in terms),
+        evaluations=sum(t.spent for t in terms),
     )
 
 
 def as_a_refresh(g, inputs, **options):
-    """Estimate P(g <= 0) for the independent `inputs` with the estimator of a refresh.
-
-    A second scenario of weight 0 makes it use the small pilot run of a group with several.
-    """
+    """Estimate P(g <= 0) for the independent `inputs` with the estimator of a refresh."""
     inputs = Independent(inputs)
     model = SimpleNamespace(
         incident="overrun",
         inputs=inputs,
-        scenarios=SimpleNamespace(terms=[Scenario({}, 1.0), Scenario({}, 0.0)]),
+        scenarios=SimpleNamespace(terms=[Scenario({}, 1.0)]),
         limit_state=lambda _: lambda z: g(inputs.from_scores(z)),
     )
     return sampled(model, **options)

@@ -1,14 +1,14 @@
-"""Compares the typical accident with an ordinary landing, from the failures of the pilot runs."""
+"""Compares the typical accident with an ordinary landing, from a weighted sample of failures."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from stopmargin.models.risk.estimation.survey import Failures
 from stopmargin.models.risk.fitting.group import GroupModel, drivers_at, flown_at
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.serialisation import significant
-from stopmargin.models.uq.rare_events.strata import PilotRuns
 from stopmargin.models.uq.streams import quasi_random_scores, stream
 
 _ROWS = 1024
@@ -32,25 +32,23 @@ class Contrast:
     apart: float
 
 
-def typical_accident(model: GroupModel, pilot_runs: PilotRuns) -> tuple[Contrast, ...]:
+def typical_accident(model: GroupModel, failures: Failures) -> tuple[Contrast, ...]:
     """Return a contrast for each driver of `model`, with the largest shift first.
 
-    The accidents are the failure samples of `pilot_runs`; without any, the result is empty. Of two
+    The accidents are drawn from the `failures`; without any, the result is empty. Of two
     mirrored sides, only the riskier one is used.
     """
-    pairs = zip(model.scenarios.terms, pilot_runs.pilots, strict=True)
-    found = [
-        (t.weight * p.block.probability, t.labels, p.failures) for t, p in pairs if p and p.failures
-    ]
+    terms = model.scenarios.terms
+    found = [(parts.sum(), terms[i].labels, z, parts) for i, (z, parts) in failures.items()]
     if not found:
         return ()
     side, rng = incident_named(model.incident).mirrored or "", stream(0, "accident")
     worst = max(found, key=lambda one: one[0])[1].get(side)
     found = [one for one in found if one[1].get(side) == worst]
-    total = sum(part for part, _, _ in found)
+    total = sum(one[0] for one in found)
     accidents = [
-        flown_at(model, labels, rng.choice(points, count).T)
-        for part, labels, points in found
+        flown_at(model, labels, rng.choice(z, count, p=parts / part, axis=1))
+        for part, labels, z, parts in found
         if (count := round(_ROWS * part / total))
     ]
     z = quasi_random_scores(len(model.inputs.names), _ROWS, rng)

@@ -1,19 +1,12 @@
-"""Describes a scenario's incidents from a sample of them, grown from its pilot run's failures."""
+"""Describes a scenario's incidents from a weighted sample of them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
+from stopmargin.models.risk.estimation.survey import Failures
 from stopmargin.models.risk.fitting.group import GroupModel, columns_at
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.uq.distributions.distribution import Distribution
-from stopmargin.models.uq.rare_events import chains
-from stopmargin.models.uq.rare_events.strata import PilotRuns
-
-# The states of the Markov chains in a scenario with all of the risk, and in one with little of it.
-# The first half of each chain is dropped. That gives a share to within about 0.03.
-_MOST_STATES, _FEWEST_STATES = 16_000, 1000
 
 
 @dataclass(frozen=True)
@@ -44,37 +37,17 @@ class Consequences:
         )
 
 
-def consequences_of(
-    model: GroupModel, pilot_runs: PilotRuns, rng: np.random.Generator
-) -> tuple[tuple[int, Consequences], ...]:
-    """Return the index and the consequences of each scenario of `model` that matters to its risk.
+def consequences_of(model: GroupModel, failures: Failures) -> tuple[tuple[int, Consequences], ...]:
+    """Return the index and the consequences of each scenario of `model` among the `failures`.
 
-    The failures of `pilot_runs` are few and akin, so Markov chains within the failure region grow a
-    larger sample from them with `rng`. The result is empty if the incident describes none.
+    The result is empty if the incident describes none.
     """
     incident, found = incident_named(model.incident), []
     if not incident.severity_speed:
         return ()
-    pairs = list(zip(model.scenarios.terms, pilot_runs.pilots, strict=True))
-    total = sum(term.weight * pilot.block.probability for term, pilot in pairs if pilot)
-    for i, (term, pilot) in enumerate(pairs):
-        if not (pilot and pilot.failures):
-            continue
-        g, z = model.limit_state(term.labels), np.transpose(pilot.failures)
-        failing = (values := g(z)) <= 0  # the stored scores are rounded
-        if not failing.any():
-            continue
-        z, values = z[:, failing], values[failing]
-        states = max(
-            round(_MOST_STATES * term.weight * pilot.block.probability / total), _FEWEST_STATES
-        )
-        widths = chains.widths_for(z, "adaptive")
-        region = chains.IntermediateThreshold(
-            0.0, values.size / states, chains.FIRST_SPREAD, widths
-        )
-        z = chains.grow(g, z, values, states, region, "adaptive", rng, True)[0][:, states // 2 :]
-        x = columns_at(model.inputs, z)
-        each = dict(incident.consequences(model.setting, model.learned, term.labels, x))
-        speed = Distribution.of(each.pop(incident.severity_speed))
-        found.append((i, Consequences(speed, {name: float(v.mean()) for name, v in each.items()})))
+    for i, (z, parts) in failures.items():
+        x, labels = columns_at(model.inputs, z), model.scenarios.terms[i].labels
+        each = dict(incident.consequences(model.setting, model.learned, labels, x))
+        speed = Distribution.of(each.pop(incident.severity_speed), masses := parts / parts.sum())
+        found.append((i, Consequences(speed, {n: float(masses @ v) for n, v in each.items()})))
     return tuple(found)

@@ -345,7 +345,8 @@ class ScenarioRisk(Documented):
         probability: The probability of the incident in this scenario.
         cov: The coefficient of variation of that estimate.
         method: The method that gave it.
-        beta_posterior: The two parameters of the beta posterior from subset simulation.
+        beta_posterior: The two parameters of the beta posterior from subset simulation, or else of
+            the beta distribution with the mean and variance of the estimate.
     """
 
     labels: dict[str, str]

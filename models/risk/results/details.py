@@ -9,7 +9,7 @@ import numpy as np
 
 from stopmargin.models import serialisation
 from stopmargin.models.physics.ground.identification import NAMES
-from stopmargin.models.risk.estimation.planning import estimates_of
+from stopmargin.models.risk.estimation.scenario_estimates import estimates_of
 from stopmargin.models.risk.estimation.work import Outcome, sobol_rows
 from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.risk.incident import MODEL_ERROR
@@ -87,8 +87,10 @@ def _scenarios(model: GroupModel, outcomes: Sequence[Outcome]) -> tuple[c.Scenar
             scenario.weight,
             term.pooled.probability,
             math.sqrt(term.pooled.variance) / term.pooled.probability,
-            "importance sampling" if term.by_importance else "subset simulation",
-            subset.beta_posterior(term.blocks),
+            "subset simulation" if term.blocks else "importance sampling",
+            subset.beta_posterior(term.blocks)
+            if term.blocks
+            else subset.beta_with(term.pooled.probability, term.pooled.variance),
         )
         for scenario, term in zip(model.scenarios.terms, estimates_of(model, outcomes), strict=True)
         if term.pooled.probability > 0

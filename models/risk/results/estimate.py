@@ -9,7 +9,7 @@ import numpy as np
 from stopmargin.models import serialisation
 from stopmargin.models.risk.estimation import parameter_samples
 from stopmargin.models.risk.estimation.consequences import Consequences
-from stopmargin.models.risk.estimation.planning import estimates_of
+from stopmargin.models.risk.estimation.scenario_estimates import estimates_of
 from stopmargin.models.risk.estimation.work import FLOOR, ONE_IN_A_MILLION, Options, Outcome
 from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.risk.incident import DIVERTED

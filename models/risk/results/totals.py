@@ -6,6 +6,8 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from stopmargin.models.risk.estimation.audit import audit_notes
+from stopmargin.models.risk.estimation.scenario_estimates import estimates_of
 from stopmargin.models.risk.estimation.work import FLOOR, Options, Outcome
 from stopmargin.models.risk.fitting.fit_notes import FEW
 from stopmargin.models.risk.fitting.group import GroupModel
@@ -47,7 +49,8 @@ def finish(
         options: The run's options, which give the target coefficient of variation.
     """
     risk, result = group_risk(model, outcomes), with_details(names, model, outcomes)
-    notes = (*_notes_on_count(risk), *as_notes(model.notes))
+    disagreement = audit_notes(estimates_of(model, outcomes), outcomes)
+    notes = (*disagreement, *_notes_on_count(risk), *as_notes(model.notes))
     if result.rests_on and result.rests_on.prior > _MOSTLY:
         notes = (_ON_PRIORS, *notes)
     return Finished(with_figures(risk, replace(result, notes=notes), options), risk)

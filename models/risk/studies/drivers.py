@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stopmargin.models.risk.estimation.work import FLOOR, Options, run_pilots
+from stopmargin.models.risk.estimation.survey import surveyed
+from stopmargin.models.risk.estimation.work import FLOOR, Options
 from stopmargin.models.risk.fitting.group import GroupModel, drivers_at, flown_at
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.risk.studies.subject import Subject
@@ -20,6 +21,7 @@ _ROWS = 2**15  # simulated ordinary landings
 _SIZE, _RUNS = 1280, 8  # samples per level of subset simulation, and its runs per scenario
 _ACCIDENTS = 4000  # resampled from the failures of those runs
 _LIKELY = 0.01  # of the risk: a rarer scenario does not shape the typical accident
+_ROUGH_COV, _PILOT_SIZE = 0.2, 640  # by judgement, enough to choose scenarios and thresholds
 
 
 def answer(subject: Subject) -> dict[str, Any]:
@@ -100,14 +102,15 @@ def _failures(
             and a sample of the inputs from each run.
     """
     terms, d, seed = model.scenarios.terms, len(model.inputs.names), options.seed
-    pilots = run_pilots(model, "drivers", options, None).pilots
-    pairs = enumerate(zip(terms, pilots, strict=True))
-    rough = {i: t.weight * p.block.probability for i, (t, p) in pairs if p}
+    survey, _ = surveyed(model, "drivers", seed, _ROUGH_COV, None)
+    pairs = enumerate(zip(terms, survey.pilots, strict=True))
+    rough = {i: t.weight * p.probability for i, (t, p) in pairs if p}
     parts, samples, levels = {}, {}, {}
     for i, part in rough.items():
-        if part < max(_LIKELY * sum(rough.values()), FLOOR / 10) or (pilot := pilots[i]) is None:
+        if part < max(_LIKELY * sum(rough.values()), FLOOR / 10) or not (found := survey.pilots[i]):
             continue
-        g = model.limit_state(terms[i].labels)
+        g, rng = model.limit_state(terms[i].labels), stream(seed, "drivers", i)
+        pilot = subset.pilot_run(g, d, _PILOT_SIZE, rng, options.sampler, found.regions)
         runs = [
             list(subset.levels(g, d, size, pilot.ladder, stream(seed, i, k), options.sampler))
             for k in range(_RUNS)

@@ -85,7 +85,7 @@ class Sampled:
 def sample_to_target(
     g: LimitState,
     found: Floats,
-    pilot: subset.Block,
+    least: float,
     sizes: SampleSizes,
     target_cov: float,
     left: Callable[[], int],
@@ -95,8 +95,8 @@ def sample_to_target(
 
     Args:
         g: The limit-state function of standard normal scores.
-        found: The failure points of a pilot run of subset simulation, shape (d, k).
-        pilot: That run's estimate, as a check on the result.
+        found: The failure points of a pilot run, shape (d, k).
+        least: The smallest probability that this run leaves plausible, as a check on the result.
         sizes: The number of evaluations in each stage.
         target_cov: The coefficient of variation to reach.
         left: A function that returns the number of evaluations that may still be spent.
@@ -116,7 +116,7 @@ def sample_to_target(
         n, cov, usable = (
             current.pooled.evaluations,
             current.cov,
-            importance.holds(current.batches, pilot),
+            importance.holds(current.batches, least),
         )
         growth = (
             max(_OVERSHOOT * (cov / target_cov) ** 2 - 1, _MIN_GROWTH) if cov > target_cov else 1

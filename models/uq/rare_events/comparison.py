@@ -66,14 +66,14 @@ def compare(
     """
     weights = np.array([part.weights for part in parts])
 
-    def run_pilots(side: int) -> tuple[strata.Pilot | None, ...]:
+    def run_pilots(side: int) -> list[strata.Pilot | None]:
         def explore(i: int) -> Iterator[subset.Level]:
             g, rng = parts[i].limit_states[side], stream(seed, "pilot", i)
             return subset.explore(
                 g, dimension, max(_PILOT_SIZE // sample_divisor, _SMALLEST), rng, sampler
             )
 
-        return strata.run_pilots(weights[:, side].tolist(), explore, _NEGLIGIBLE, floor / 10).pilots
+        return strata.run_pilots(weights[:, side].tolist(), explore, _NEGLIGIBLE, floor / 10)
 
     pilots = list(zip(run_pilots(0), run_pilots(1), strict=True))
     rough = np.array([[p.block.probability if p else 0.0 for p in both] for both in pilots])

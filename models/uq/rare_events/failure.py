@@ -17,7 +17,7 @@ from stopmargin.models.uq.distributions.joint import (
     as_inputs,
     on_scores,
 )
-from stopmargin.models.uq.rare_events import subset
+from stopmargin.models.uq.rare_events import importance, subset
 from stopmargin.models.uq.rare_events.adaptive_importance import SampleSizes, sample_to_target
 from stopmargin.models.uq.rare_events.chains import (
     Centres,
@@ -230,7 +230,8 @@ def _by_importance(task: _Task, pilot: subset.Level) -> Estimate | None:
         max(_TRIAL_SIZE, _TRIAL_SIZE_PER_INPUT * task.d) * pilot.values.size // 1000, _LARGEST_TRIAL
     )
     sizes, seen = SampleSizes(trial, _FIRST_DRAWS, _TRIAL_SIZE), pilot.scores[:, pilot.values <= 0]
-    found = sample_to_target(task.g, seen, pilot.block, sizes, task.target_cov, task.left, rng)
+    least = importance.least_plausible(pilot.block)
+    found = sample_to_target(task.g, seen, least, sizes, task.target_cov, task.left, rng)
     if found is None:
         return None
     probability, (z, weights) = found.pooled.probability, found.failures

@@ -33,7 +33,7 @@ _LARGEST_SQUARE = 0.3
 # The numbers below were all set by judgement.
 _EFFECTIVE_TO_JUDGE = 30  # effective draws that must be expected before their lack is a fault
 _LEVEL_VARIANCE = 30  # of a level's log probability, times its size; independent samples give 9
-_PILOT_ERRORS = 3  # standard errors by which a pilot run may exceed the estimate
+PILOT_ERRORS = 3  # standard errors by which a pilot run may exceed the estimate
 _MIN_REACH = 2.0  # the least distance from the origin at which other regions are sought
 # The exploratory spreads put that distance between so many standard deviations from the origin.
 _REACH_IN_NARROWEST, _REACH_IN_WIDEST = 3, 1.7
@@ -88,14 +88,15 @@ def failures(
     return z, mixture.weights(z)
 
 
-def pool(batches: Sequence[Draws]) -> Pooled:
+def pool(batches: Sequence[Draws], foreseen: float = 0.0) -> Pooled:
     """Combine `batches` from one density into an estimate with its variance.
 
-    The largest weight counts twice in the variance, to allow for larger ones not yet drawn.
+    The largest weight counts twice in the variance, to allow for larger ones not yet drawn. The
+    squared c.o.v. of one draw is taken to be at least that which other samples have `foreseen`.
     """
     n, largest = sum(b.size for b in batches), max(b.largest for b in batches)
     mean = sum(batch.total for batch in batches) / n
-    variance = max((sum(b.squares for b in batches) + largest**2) / n - mean**2, 0.0) / n
+    variance = max((sum(b.squares for b in batches) + largest**2) / n - mean**2, foreseen * mean**2) / n
     return Pooled(mean, variance, 0.0, n)
 
 
@@ -104,22 +105,27 @@ def is_steady(batches: Sequence[Draws]) -> bool:
     return max(b.largest for b in batches) ** 2 < _LARGEST_SQUARE * sum(b.squares for b in batches)
 
 
-def holds(batches: Sequence[Draws], pilot: Block) -> bool:
+def least_plausible(pilot: Block) -> float:
+    """Return the smallest probability that a `pilot` run of subset simulation leaves plausible."""
+    # This is a generous standard error for the logarithm of the pilot's estimate.
+    error = math.sqrt(_LEVEL_VARIANCE * len(pilot.counts) / pilot.size)
+    return pilot.probability * math.exp(-PILOT_ERRORS * error)
+
+
+def holds(batches: Sequence[Draws], least: float) -> bool:
     """Return whether the estimate from these `batches` passes the diagnostics.
 
-    It fails if it is 0, if a few draws make up all of it, or if the `pilot` run of subset
-    simulation found a far higher probability, and so has seen failures that the mixture misses.
+    It fails if it is 0, if a few draws make up all of it, or if it is below the `least` that a
+    pilot run allows, which has then seen failures that the mixture misses.
     """
     estimate = pool(batches)
     if not estimate.probability:
         return False
     effective = 1 / (1 + estimate.evaluations * estimate.variance / estimate.probability**2)
-    # This is a generous standard error for the logarithm of the pilot's estimate.
-    error = math.sqrt(_LEVEL_VARIANCE * len(pilot.counts) / pilot.size)
     return (
         effective > _MIN_EFFECTIVE_LATER
         or estimate.evaluations < _EFFECTIVE_TO_JUDGE / _MIN_EFFECTIVE_LATER
-    ) and pilot.probability < estimate.probability * math.exp(_PILOT_ERRORS * error)
+    ) and estimate.probability > least
 
 
 def reach_of(found: Floats, centres: Floats) -> float:

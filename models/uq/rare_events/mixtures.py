@@ -108,10 +108,31 @@ class Mixture:
         """Return the importance weights of the points `z`, shape (d, n): the standard normal
         density over the mixture's.
         """
-        squares = np.einsum("ij,ij->j", z, z)
-        logs = np.array([part.log_ratio(z, squares) for part in self.parts])
+        axes, curvatures, slopes, across, constants = self._log_ratios
+        logs = curvatures @ (axes @ z) ** 2 + slopes @ z + constants
+        logs += across * np.einsum("ij,ij->j", z, z)
         top = logs.max(axis=0)
         return np.asarray(np.exp(-top) / np.exp(logs - top).sum(axis=0))
+
+    @cached_property
+    def _log_ratios(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The coefficients of each component's log density over the standard normal one.
+
+        That is a quadratic in a point's projections on all axes, its scores and its length.
+        """
+        axes = np.array([axis for part in self.parts for axis in part.axes])
+        curvatures, slopes = np.zeros((len(self.parts), len(axes))), []
+        across, constants, row = [], [], 0
+        for k, p in enumerate(self.parts):
+            own = slice(row, row + len(p.axes))
+            curvatures[k, own] = [(p.across**-2 - spread**-2) / 2 for spread in p.spreads]
+            slopes.append(p.radius / p.spreads[0] ** 2 * axes[row])
+            across.append([(1 - p.across**-2) / 2])
+            volume = sum(map(math.log, p.spreads))
+            volume += (axes.shape[1] - len(p.axes)) * math.log(p.across)
+            constants.append([math.log(p.share) - volume - (p.radius / p.spreads[0]) ** 2 / 2])
+            row = own.stop
+        return axes, curvatures, np.array(slopes), np.array(across), np.array(constants)
 
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         """Return a mixture of this one and the `other`, which gets this `share` of the weight."""

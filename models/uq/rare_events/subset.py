@@ -24,6 +24,7 @@ from stopmargin.models.uq.rare_events.chains import (
 )
 
 LEVEL_PROBABILITY = 0.1  # of each level given the one before, which a pilot run aims for
+_DEEPEST = 1e-18  # far below any probability that is stated
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,24 @@ def explore(
         level = _descend(g, level, threshold, sampler, rng, tune=True)
 
 
+def pilot_run(
+    g: LimitState,
+    dimension: int,
+    size: int,
+    rng: np.random.Generator,
+    sampler: Sampler,
+    centres: Centres = (),
+) -> Level:
+    """Return the last level of a pilot run, which gives up at a probability of 1e-18.
+
+    The arguments are those of `explore`.
+    """
+    for level in explore(g, dimension, size, rng, sampler, centres):
+        if level.is_last or level.block.reach < _DEEPEST:
+            break
+    return level
+
+
 def _edge(values: Floats) -> float:
     """Return the value of g that bounds the level after the one with these `values`."""
     usual = int(values.size * LEVEL_PROBABILITY)
@@ -265,7 +284,12 @@ def beta_posterior(blocks: list[Block]) -> tuple[float, float] | None:
         means.append(float(np.prod((n + 1) / (block.size + 2))))
         variances.append(means[-1] * (float(np.prod((n + 2) / (block.size + 3))) - means[-1]))
     mean, variance = sum(means) / len(blocks), sum(variances) / len(blocks) ** 2
-    if variance <= 0:
+    return beta_with(mean, variance)
+
+
+def beta_with(mean: float, variance: float) -> tuple[float, float] | None:
+    """Return (a, b) of the Beta distribution with this `mean` and `variance`, if there is one."""
+    if not 0 < variance < mean * (1 - mean):
         return None
     strength = mean * (1 - mean) / variance - 1
     return mean * strength, (1 - mean) * strength

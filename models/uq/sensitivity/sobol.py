@@ -4,7 +4,7 @@ The sample is divided into batches, so that separate workers can each evaluate a
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from stopmargin.models.uq.sensitivity.indices import is_rounding, warn_of_noise
 from stopmargin.models.uq.streams import any_seed, stream
 
 BATCHES = 32  # consecutive runs of rows; each is a balanced net, and their spread is the error
+_POINTS_A_CALL = 4096  # small batches are evaluated together, since each call of a model has a cost
 
 
 @dataclass(frozen=True)
@@ -139,22 +140,28 @@ def slice_sums(
     from_b = np.vstack([own, [False] * size, [True] * size, *([~own] if second_order else [])]).T
     sequence = stats.qmc.Sobol(2 * size, rng=stream(seed, "sobol"))
 
-    def draw() -> Floats:
+    def draw(count: int) -> Floats:
         # The centre of a cell of the 30-bit grid is never 0 or 1.
-        return np.asarray(special.ndtri(sequence.random(rows).T + 2.0**-31))
+        return np.asarray(special.ndtri(sequence.random(count * rows).T + 2.0**-31))
 
     # Every slice subtracts the same rough mean, so that a large offset costs no digits.
-    first = f(draw()[:size])
+    first = f(draw(1)[:size])
     if not np.isfinite(first).all():
         raise ValueError("the model returned an infinite value, so it has no variance to share")
     centre = float(np.median(first))
     sequence.reset()
     if batches.start:
         sequence.fast_forward(batches.start * rows)
+
+    def outputs() -> Iterator[Floats]:
+        together = max(_POINTS_A_CALL // (rows * from_b.shape[1]), 1)
+        for start in range(0, len(batches), together):
+            a, b = np.split(draw(count := min(together, len(batches) - start))[:, None], 2)
+            found = f(np.where(from_b[:, :, None], b, a).reshape(size, -1)) - centre
+            yield from found.reshape(-1, count, rows).swapaxes(0, 1)
+
     sums = []
-    for _ in batches:
-        a, b = np.split(draw()[:, None], 2)
-        y = f(np.where(from_b[:, :, None], b, a).reshape(size, -1)).reshape(-1, rows) - centre
+    for y in outputs():
         if not np.isfinite(y).all():
             raise ValueError("the model returned an infinite value, so it has no variance to share")
         if is_rounding(y, centre):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stopmargin.models.risk.estimation.directions import directions_for
+from stopmargin.models.risk.estimation.directions import known_directions
 from stopmargin.models.risk.estimation.work import Options, run_pilots
 from stopmargin.models.risk.fitting.group import columns_at, fit_runway
 from stopmargin.models.risk.incident import Scenario, Scenarios
@@ -35,7 +35,7 @@ def test_the_limit_state_warns_of_turning_into_the_wind_where_the_margin_does_no
 
 
 def test_the_known_directions_lead_to_strong_winds_from_both_sides(model):
-    directions = directions_for(model, [None], 0)
+    directions = known_directions(model, "right")
     x = columns_at(model.inputs, 4 * directions[:2].T)
     assert x["crosswind_mps"][0] > 10 > -10 > x["crosswind_mps"][1]
     assert x["side_gust"][0] > 1 > -1 > x["side_gust"][1]
