@@ -22,6 +22,7 @@ from scipy import special
 from stopmargin.models.physics.ground import identification
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.estimation import similar_models
+from stopmargin.models.risk.estimation.survey import Pilot
 from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.risk.incident import AllDiverted
 from stopmargin.models.risk.incidents import incident_named
@@ -29,7 +30,6 @@ from stopmargin.models.serialisation import Floats
 from stopmargin.models.uq.distributions.joint import Warp
 from stopmargin.models.uq.distributions.pooling import displacement, tail_bend
 from stopmargin.models.uq.distributions.vine import Vine
-from stopmargin.models.uq.rare_events.strata import Pilot
 from stopmargin.models.uq.streams import quasi_random_scores, stream
 
 ALL, DATA, LANDINGS, TAILS, AIRCRAFT = "all", "data", "landings", "tails", "aircraft"

@@ -21,7 +21,7 @@ from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.uq.rare_events import strata, subset
 from stopmargin.models.uq.rare_events.chains import Centres
 
-# Evaluations are counted as those of a cheap model: a costly one's count its sample divisor squared.
+# A costly model's evaluations count for its sample divisor squared.
 # A result that has not met its target within this budget is "imprecise".
 _MOST_EVALUATIONS = 40_000_000
 _EVALUATIONS_A_UNIT = 80_000  # about 0.2 s, against 3 ms in the queue
@@ -86,7 +86,9 @@ def sample_units(model: GroupModel, terms: list[ScenarioEstimate], options: Opti
     if spent >= _MOST_EVALUATIONS:
         return []
     # A total whose whole interval is below the floor is stated as a bound, however precise it is.
-    negligible = not total or subset.interval(total, min(sum(variances) ** 0.5 / total, 1))[1] < FLOOR
+    negligible = (
+        not total or subset.interval(total, min(sum(variances) ** 0.5 / total, 1))[1] < FLOOR
+    )
     matters = FLOOR if negligible else max(_MIN_SHARE, options.target_cov / 5) * total
     if terms[0].subset_only:
         matters = max(matters / _PILOT_SHORTFALL, FLOOR)
@@ -98,7 +100,9 @@ def sample_units(model: GroupModel, terms: list[ScenarioEstimate], options: Opti
     if not (negligible or any(more)) and sum(variances) > (options.target_cov * total) ** 2:
         each = [variance * count for variance, count in zip(variances, counts, strict=True)]
         budget = min(max(_ROUND_GROWTH * spent, _MIN_ROUND_BUDGET), _MOST_EVALUATIONS - spent)
-        more = strata.allocate(each, costs, counts, (_AIM * options.target_cov * total) ** 2, budget)
+        more = strata.allocate(
+            each, costs, counts, (_AIM * options.target_cov * total) ** 2, budget
+        )
     requests = [r for i, count in enumerate(more) for r in _requests(terms[i], i, count, total)]
     # The dearest come first, so that no worker is left with a long one at the end.
     work = [costs[r.scenario] * r.count * (_TUNING if r.action == "fit" else 1) for r in requests]

@@ -16,7 +16,9 @@ from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.uq.rare_events import importance, subset
 from stopmargin.models.uq.rare_events.mixtures import Mixture
 
-_TEMPERED_FITS = 2  # by judgement, before subset simulation takes over; the other fit repeats itself
+_TEMPERED_FITS = (
+    2  # by judgement, before subset simulation takes over; the other fit repeats itself
+)
 _DRAWS_TO_JUDGE = 400  # by judgement, before an estimate is held against that from screening
 _LEAST_PILOT_COV = 0.5  # by judgement, since screening adapts to its own draws
 

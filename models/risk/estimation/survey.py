@@ -121,7 +121,8 @@ def surveyed(
     _draw([*finals.values()], target_cov, others, screening.size, _MOST_DRAWS)
     failures = {}
     for i, final in finals.items():
-        assert (pilot := pilots[i])
+        pilot = pilots[i]
+        assert pilot
         pilots[i] = replace(pilot, relative_variance=final.foreseen, draws=tuple(final.batches))
         if (found := final.pooled).probability:
             z, weights = final.failures
@@ -142,7 +143,7 @@ class _Final(Sampled):
 
     @property
     def pooled(self) -> subset.Pooled:
-        """The estimate so far. Before any draw it is that from screening, with one draw's variance."""
+        """The estimate so far; at first that from screening, with the variance of one draw."""
         if self.batches:
             return importance.pool(self.batches, self.foreseen)
         probability = self.stratum.probability
@@ -150,9 +151,9 @@ class _Final(Sampled):
 
 
 def _draw(finals: list[_Final], target_cov: float, others: float, least: int, budget: int) -> None:
-    """Draw for the `finals` until their total is precise, or a few passes or the `budget` are spent.
+    """Draw for the `finals` until their total is precise, for a few passes within a `budget`.
 
-    The `others` add this variance to the total. Each of the `finals` gets the `least` draws or more.
+    The `others` add this variance to the total. Each of the `finals` gets at least `least` draws.
     """
     for number in range(_PASSES if finals else 0):
         found = [(final.stratum.weight, final.pooled) for final in finals]
@@ -213,7 +214,9 @@ def _pilot(screening: Screening, s: Stratum) -> Pilot | None:
     centre, (_, weights) = tuple(s.own.centres[0].round(2).tolist()), s.failures
     if not s.probability:
         return Pilot(centre, bound=s.bound)
-    rough = importance.pool([importance.Draws.of(weights * s.stages.values.size, s.stages.values.size)])
+    rough = importance.pool(
+        [importance.Draws.of(weights * s.stages.values.size, s.stages.values.size)]
+    )
     pilot = Pilot(centre, min(rough.probability, 1.0), rough.variance, unsure=s.unsure)
     if screening.share(s) < NOTABLE:
         return pilot

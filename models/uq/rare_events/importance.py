@@ -96,7 +96,9 @@ def pool(batches: Sequence[Draws], foreseen: float = 0.0) -> Pooled:
     """
     n, largest = sum(b.size for b in batches), max(b.largest for b in batches)
     mean = sum(batch.total for batch in batches) / n
-    variance = max((sum(b.squares for b in batches) + largest**2) / n - mean**2, foreseen * mean**2) / n
+    variance = (
+        max((sum(b.squares for b in batches) + largest**2) / n - mean**2, foreseen * mean**2) / n
+    )
     return Pooled(mean, variance, 0.0, n)
 
 

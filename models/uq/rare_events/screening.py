@@ -267,7 +267,7 @@ class Screening:
     def lower_tail(self) -> Distribution:
         """Return the distribution of the output over all strata, after sampling around `tail`.
 
-        The failures of each stratum add up to its `probability`, which the caller may have improved.
+        The failures of each stratum add up to its `probability`, which the caller may improve.
         """
         assert self.tail
         sampled = [s for s in self.strata if s.sampled]

@@ -73,7 +73,7 @@ class Shifts:
         return int((~np.tril(alike, -1).any(axis=1)).sum())
 
     def distances_to(self, other: "Shifts") -> Floats:
-        """Return the distance of each centre from the nearest of the `other` mixture, shape (k,)."""
+        """Return the distance of each centre from the nearest of the `other`, shape (k,)."""
         return np.asarray(np.linalg.norm(self.centres[:, None] - other.centres, axis=2).min(axis=1))
 
     def lobes(self) -> "Shifts":
@@ -92,7 +92,9 @@ class Shifts:
         """Return the same density as a general mixture."""
         first = np.eye(1, self.centres.shape[1])
         axes = np.where(self.radii[:, None] > 0, self.directions, first).tolist()
-        each = zip((self.shares / self.shares.sum()).tolist(), self.radii.tolist(), axes, strict=True)
+        each = zip(
+            (self.shares / self.shares.sum()).tolist(), self.radii.tolist(), axes, strict=True
+        )
         return Mixture(tuple(Part(share, r, (tuple(u),), (1.0,), 1.0) for share, r, u in each))
 
     def fitted(self, z: Floats, weights: Floats) -> "Shifts":
@@ -148,7 +150,7 @@ class Stages:
         scores: The points, shape (d, n).
         values: The limit-state function at each, shape (n,).
         outputs: The other output at each, shape (n,).
-        weights: The importance weight of each, over n. So a set's weights add up to its probability.
+        weights: The importance weight of each, over n. Their sums are probabilities.
         drawn: The mixture of all stages. Its shares are the numbers of draws.
     """
 

@@ -154,7 +154,7 @@ def slice_sums(
         sequence.fast_forward(batches.start * rows)
 
     def outputs() -> Iterator[Floats]:
-        together = max(_POINTS_A_CALL // (rows * from_b.shape[1]), 1)
+        together = 2 ** (_POINTS_A_CALL // (2 * rows * from_b.shape[1])).bit_length()
         for start in range(0, len(batches), together):
             a, b = np.split(draw(count := min(together, len(batches) - start))[:, None], 2)
             found = f(np.where(from_b[:, :, None], b, a).reshape(size, -1)) - centre

@@ -17,7 +17,7 @@ from support.fleets import estimate, fitted
 BASIC_KEYS = [
     "incident", "operator", "fleet", "airport", "runway", "landings", "status", "probability",
     "cov", "interval", "data_interval", "credible_interval", "margin_one_in_a_million_m",
-    "diverted_share", "shares", "notes", "note_kinds",
+    "diverted_share", "shares", "notes", "note_kinds", "landings_left_out",
 ]  # fmt: skip
 
 
