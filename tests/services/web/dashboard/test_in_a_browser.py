@@ -420,6 +420,14 @@ def test_a_point_leads_to_its_landing_by_mouse_and_by_keyboard(browser, site, ro
         expect(page.locator("#traces")).to_contain_text("on any runway")
 
 
+def test_a_data_fault_leaves_the_picture_until_it_is_taken_back(site):
+    event = site.api.items("/events", airport="EDDH")[0]["event_id"]
+    with Api(site.url, site.token("viewer")) as viewer:
+        for state, drawn in (("data_fault", False), ("open", True)):
+            site.api.ok("POST", f"/events/{event}/review", json={"state": state})
+            assert ("touches down at" in viewer.get(runway_page("EDDH", "23")).text) == drawn
+
+
 def test_explain_gives_the_answer_of_the_page(browser, site, capsys):
     [answer] = site.api.items("/results", incident="overrun", airport="EGJJ")
     with site.engine.connect() as db:
