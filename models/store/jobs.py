@@ -95,9 +95,9 @@ def unclaimed(db: sa.Connection, ids: Collection[int]) -> list[Ticket]:
 
 
 def postponed(db: sa.Connection, ids: Collection[int]) -> dict[int, str]:
-    """Return the reason, by id, for each pending job among `ids` that has had to wait."""
-    c = jobs.c
-    which = (c.state == "pending", among(c.id, list(ids)), c.problem.is_not(None))
+    """Return the reason, by id, for each job among `ids` that waits after a postponement."""
+    c, free = jobs.c, set(ids) - leased(db, Lock.JOB)
+    which = (c.state == "pending", among(c.id, list(free)), c.problem.is_not(None))
     return {row.id: row.problem for row in db.execute(sa.select(c.id, c.problem).where(*which))}
 
 

@@ -156,7 +156,7 @@ class Dispatcher:
         reasons = jobs.postponed(self._db, self.open)
         for reason in set(reasons.values()) - self._reasons_said:
             self._say(f"Work is waiting: {reason}")
-        self._reasons_said = set(reasons.values())
+        self._reasons_said |= set(reasons.values())
         stalled = len(reasons) == len(self.open)
         self._stalled_since = (self._stalled_since or now) if stalled else None
         if self._stalled_since and now - self._stalled_since >= self._timeout_s:

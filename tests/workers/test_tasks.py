@@ -10,6 +10,7 @@ import tempfile
 import zipfile
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 import scipy.io
 import sqlalchemy as sa
@@ -104,7 +105,8 @@ def test_no_room_for_the_copy_to_read_or_no_temporary_folder(db, fleet, tmp_path
 
 
 def matlab():
-    scipy.io.savemat(saved := io.BytesIO(), {"x": [1.0, 2.0]})
+    """Return a file with a nested cell array, which only the isolated reader can load."""
+    scipy.io.savemat(saved := io.BytesIO(), {"x": np.array([{"a": {"b": 1.0}}, "c"], dtype=object)})
     return saved.getvalue()
 
 
@@ -180,3 +182,5 @@ def test_a_command_says_why_it_waits_and_gives_up(db, fleet, tmp_path, monkeypat
             dispatcher.wait()
         dispatcher.close()
     assert ["a disk is full" in message for message in said] == [True]
+    jobs.perform(db, job_id, lambda db, _: list(jobs.postponed(db, [job_id])))
+    assert job_of(db, job_id).outcome == []  # one that is being done again may take its time

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from stopmargin.models.store import jobs
 from stopmargin.models.store.ingest import intake
 from stopmargin.models.store.queries import listings
+from stopmargin.models.store.s3 import client
 from stopmargin.models.surroundings import ResourceUnavailable
 from stopmargin.services.demo.recorder import LAYOUT_FILE
 from stopmargin.services.pipeline.ingest import Declaration
@@ -103,12 +104,14 @@ def test_odd_keys(db, s3):
 
 
 def test_more_than_one_page_and_a_query_for_each(db, s3, engine):
-    from moto.s3.models import s3_backends
+    def small_pages(params, **_):
+        params["MaxKeys"] = 10
 
-    for i in range(1100):
-        s3_backends["123456789012"]["aws"].put_object(s3.bucket, f"north/one/{i}", b"")
+    client().meta.events.register("provide-client-params.s3.ListObjectsV2", small_pages)
+    for i in range(11):
+        s3.put(f"north/one/{i}", b"")
     watcher, statements = Watcher(f"s3://{s3.bucket}", 0), []
-    assert watcher.poll(db) == len(files(db)) == 1100
+    assert watcher.poll(db) == len(files(db)) == 11
     sa.event.listen(db, "before_cursor_execute", lambda *given: statements.append(given[2]))
     assert watcher.poll(db) == 0
     assert len(statements) == 4  # two pages, the runways' presence, and the time of the poll
