@@ -12,7 +12,7 @@ group, as they must be since groups share assumptions and priors, and in every r
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
@@ -23,8 +23,8 @@ from stopmargin.models.physics.ground import identification
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.risk.estimation import similar_models
 from stopmargin.models.risk.estimation.survey import Pilot
-from stopmargin.models.risk.fitting.group import GroupModel
-from stopmargin.models.risk.incident import AllDiverted
+from stopmargin.models.risk.fitting.group import GroupModel, columns_at
+from stopmargin.models.risk.incident import AllDiverted, Scenarios, Setting
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.uq.distributions.joint import Warp
@@ -47,6 +47,9 @@ _FAMILY_SLICE = 0.05
 # that they leave is small beside the differences between the samples.
 _ROWS, _CENTRING_ROWS = 512, 512
 _ROW_STEP = 32  # a scenario gets a multiple of this, which is what a kernel simulates at once
+# Where fewer approaches are diverted, a sample's own share of them changes its risk by a few per
+# cent, against factors of ten from its other differences.
+_FEW_DIVERTED = 0.03
 _LEAST_RISK = 1e-15  # keeps a ratio finite
 _DECORRELATIONS = 20  # rounds, after which a design's correlations fall no further
 _BRAKING = "braking_factor"  # it carries the error of the type's stopping distance
@@ -144,14 +147,22 @@ def sampled_model(model: GroupModel, source: str, number: int) -> GroupModel:
     Raises:
         AllDiverted: If nearly every approach is diverted with those parameters.
     """
+    variant = _variant(model, source, number)
+    return model.altered(variant.setting, variant.inputs, _typical_scores(len(model.inputs.names)))
+
+
+def _variant(model: GroupModel, source: str, number: int) -> GroupModel:
+    """Return `sampled_model`, but with the scenarios' weights left as they were."""
     assumed, coefficients = _judged(model.incident)
     drawn, count = _OF_INPUTS.get(source, ()), counts(model.incident).get(source, 1)
     judged = {ALL: assumed + coefficients, AIRCRAFT: coefficients}.get(source, ())
     names = (*judged, *(f"{name} {what}" for name in model.evidence for what in drawn))
 
+    design = _design(names, count) if names else {}
+
     def u(name: str) -> float:
         # Which inputs are paired differs between groups, so each pair has a design of its own.
-        return float(_design(names if name in names else (name,), count)[name][number])
+        return float((design if name in design else _design((name,), count))[name][number])
 
     assumptions, aircraft = model.setting.assumptions, model.setting.aircraft
     if source == ALL:
@@ -180,11 +191,10 @@ def sampled_model(model: GroupModel, source: str, number: int) -> GroupModel:
     if "family" in drawn:
         pairs = (p.alternative_at(u(f"pair {p.first} {p.second}")) for p in inputs.vine.pairs)
         inputs = replace(inputs, vine=Vine(tuple(pairs)))
-    return model.altered(
-        replace(model.setting, assumptions=assumptions, aircraft=aircraft),
-        inputs,
-        _typical_scores(len(model.inputs.names)),
-    )
+    setting = model.setting
+    if assumptions is not setting.assumptions or aircraft is not setting.aircraft:
+        setting = replace(setting, assumptions=assumptions, aircraft=aircraft)
+    return replace(model, setting=setting, inputs=inputs)
 
 
 @lru_cache(maxsize=8)
@@ -201,7 +211,7 @@ def _regions(fitted: GroupModel, tracked: Sequence[TrackedScenario]) -> list[sim
         )
         for one in tracked
     ]
-    shares = np.sqrt(_weights(fitted, tracked) * [p for _, p in found] + _LEAST_RISK)
+    shares = np.sqrt(_weights(fitted.scenarios, tracked) * [p for _, p in found] + _LEAST_RISK)
     steps = np.maximum(np.round(shares / shares.sum() * _ROWS / divisor / _ROW_STEP), 1)
     return [
         similar_models.Region(one.labels, centre, probability, _ROW_STEP * int(count))
@@ -209,9 +219,31 @@ def _regions(fitted: GroupModel, tracked: Sequence[TrackedScenario]) -> list[sim
     ]
 
 
-def _weights(model: GroupModel, tracked: Sequence[TrackedScenario]) -> Floats:
-    weights = {tuple(term.labels.values()): term.weight for term in model.scenarios.terms}
+def _weights(scenarios: Scenarios, tracked: Sequence[TrackedScenario]) -> Floats:
+    weights = {tuple(term.labels.values()): term.weight for term in scenarios.terms}
     return np.array([weights.get(tuple(one.labels.values()), 0.0) for one in tracked])
+
+
+def _weigher(
+    model: GroupModel, tracked: Sequence[TrackedScenario]
+) -> Callable[[GroupModel], Floats]:
+    """Return a function from a variant of `model` to the weights of its scenarios `tracked`.
+
+    A weight is per landing made. That depends on the inputs and the aircraft only through the share
+    of diversions, which is dear to estimate, and is left out where it is small.
+    """
+    incident, scores = incident_named(model.incident), _typical_scores(len(model.inputs.names))
+    if model.scenarios.diverted_share > _FEW_DIVERTED:
+        return lambda of: _weights(of.altered(of.setting, of.inputs, scores).scenarios, tracked)
+    x = columns_at(model.inputs, scores)
+
+    def undiverted(setting: Setting) -> Floats:
+        assumptions = setting.assumptions.model_copy(update={"diversion": False})
+        setting = replace(setting, assumptions=assumptions)
+        return _weights(incident.scenarios(setting, model.learned, x), tracked)
+
+    usual = undiverted(model.setting)
+    return lambda of: usual if of.setting is model.setting else undiverted(of.setting)
 
 
 def ratios(
@@ -226,17 +258,17 @@ def ratios(
         tracked: The scenarios over which the probabilities are summed.
         numbers: Which samples to take, counted over all sources in the order of `counts`.
     """
-    incident, fitted = incident_named(model.incident), sampled_model(model, "", 0)
+    incident, fitted = incident_named(model.incident), _variant(model, "", 0)
     every = [(source, k) for source, n in counts(model.incident).items() for k in range(n)]
     same_physics = incident.weight_only_assumptions | incident.input_only_assumptions
+    weigh = _weigher(model, tracked)
     # Each sample's weights, and the place among `distinct` of the model that gives the rest.
-    distinct, weights, places = [fitted], [_weights(fitted, tracked)], [0]
+    distinct, weights, places = [fitted], [weigh(fitted)], [0]
     for source, number in every[numbers.start : numbers.stop]:
         try:
-            other = sampled_model(model, source, number)
+            weights.append(weigh(other := _variant(model, source, number)))
         except AllDiverted:  # where no one lands, there is no other risk per landing
-            other = fitted
-        weights.append(_weights(other, tracked))
+            weights.append(weigh(other := fitted))
         if source in same_physics or other.setting == fitted.setting:
             other = replace(other, setting=fitted.setting)
         if other.setting is fitted.setting and other.inputs == fitted.inputs:

@@ -23,6 +23,7 @@ from stopmargin.models.uq.streams import quasi_random_scores, stream
 # These numbers are by judgement.
 _ITERATIONS = 5  # the most that a model takes to find its failures
 _SAMPLES = 6  # the models take turns at so many samples, so that they do not all err alike
+_USUAL_ROWS = 512  # the most that a sample usually has
 _CENTRINGS = 3  # enough to forget where a pilot run ended
 _ELITE = 0.15  # the share of each sample, nearest to failure, that gives the next centre
 _MIN_FAILING, _MAX_FAILING = 0.08, 0.8  # outside these shares, the centre is moved
@@ -53,6 +54,9 @@ class Region:
 
 @lru_cache(maxsize=256)
 def _scores(d: int, rows: int, number: int) -> Floats:
+    """Return quasi-random scores, shape (d, rows). Fewer rows are the first of a longer sample."""
+    if rows < _USUAL_ROWS:
+        return _scores(d, _USUAL_ROWS, number)[:, :rows]
     return quasi_random_scores(d, rows, stream(0, "similar models", number))
 
 
@@ -144,8 +148,10 @@ class _Search:
         """Sample each active entry, and keep active those whose centre is still wrong."""
         points, at_most = {}, np.zeros(self.active.shape)
         for c in np.flatnonzero(self.active.any(axis=0)).tolist():
-            k = self.active[:, c]
-            noise = _noises(self._regions[c], iteration)[self._turns[k]]
+            k, region = self.active[:, c], self._regions[c]
+            numbers, places = np.unique(iteration * _SAMPLES + self._turns[k], return_inverse=True)
+            noises = [_noise(region.centre, region.rows, number) for number in numbers.tolist()]
+            noise = np.array(noises)[places]
             points[c] = self._centres[k, c, :, None] + noise
         for c, values in _evaluated(self._models, self._regions, points, self.active).items():
             k = np.flatnonzero(self.active[:, c])
@@ -179,11 +185,6 @@ class _Search:
             further = bound >= bound[self._turns]
             at_most = np.where(further, self.found[0, c], np.where(unsettled, 1.0, at_most))
         return np.asarray(np.where(plenty, 1.0, at_most * (scarce | unsettled)))
-
-
-def _noises(region: Region, iteration: int) -> Floats:
-    numbers = range(iteration * _SAMPLES, (iteration + 1) * _SAMPLES)
-    return np.array([_noise(region.centre, region.rows, number) for number in numbers])
 
 
 def _anchors(models: Sequence[GroupModel], regions: Sequence[Region], weights: Floats) -> Floats:

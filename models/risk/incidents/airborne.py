@@ -9,8 +9,10 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from math import inf
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from stopmargin.models.physics.flaps import FlapEffects, effects_at
 from stopmargin.models.risk import wind_model
@@ -29,6 +31,7 @@ from stopmargin.models.risk.incidents.roll_out_inputs import USUAL_FLAPS
 from stopmargin.models.risk.notes import Note, NoteKind
 from stopmargin.models.serialisation import Bools, Floats
 from stopmargin.models.units import KNOT
+from stopmargin.models.uq import failure_probability
 from stopmargin.models.uq.distributions.pooling import Prior
 
 MEASUREMENTS = (HEADWINDS, "mass_kg", "mass_estimated", "air_density_kg_m3", "flap_deg")
@@ -41,6 +44,7 @@ _HELD = "held_"  # starts the name of the fact that holds its value
 _CALM = ("gust_mps", "mean_shear_mps")  # a landing without a wind profile is flown with neither
 _LEAST_EXPLAINED = 0.5  # of the output's variance: with less, the residual outweighs the physics
 _MAX_WIND_MPS = 40  # by judgement, a stronger recorded wind is an error
+_SCORE = stats.norm()  # one for all, since each frozen distribution is tabulated once
 _EXPLAINED = "physics_explained_share"
 
 
@@ -230,6 +234,14 @@ class Airborne(Incident):
                 )
             ),
         ]
+
+
+def stated_chance(g: Callable[[Floats], Floats], d: int, most: int) -> dict[str, Any]:
+    """Return the probability that `g` of `d` standard normal scores is zero or less, as findings
+    show it. It is rough, and takes at `most` so many evaluations.
+    """
+    found = failure_probability(g, [_SCORE] * d, seed=0, target_cov=0.15, max_evaluations=most)
+    return found.stated(1e-12)
 
 
 def recorded(sample: Sample, name: str) -> Floats:

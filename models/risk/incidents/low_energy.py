@@ -7,6 +7,7 @@ slope and 5 kt slow.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,9 @@ from stopmargin.models.risk.incidents.airborne import (
     with_usual_flaps,
 )
 from stopmargin.models.risk.notes import Note, NoteKind
-from stopmargin.models.risk.wind_model import PEAK_OVER_RMS
+from stopmargin.models.risk.wind_model import PEAK_OVER_RMS, SHEAR
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
-from stopmargin.models.uq import failure_probability
 from stopmargin.models.uq.distributions.marginals import Marginal
 from stopmargin.models.uq.distributions.pooling import Prior
 
@@ -140,17 +140,13 @@ class LowEnergy(Airborne):
     ) -> dict[str, Any]:
         """Estimate the probability of reaching each class of shear, and a hazardous F-factor."""
 
-        def chance(name: str, least: float) -> dict[str, Any]:
-            e = failure_probability(
-                lambda z: least - self.derived(setting, learned, draw(z))[name],
-                [stats.norm()] * d,
-                seed=0,
-                target_cov=0.15,
-                max_evaluations=40_000,
-            )
-            return e.stated(1e-12)
+        def shear(x: Columns) -> Floats:
+            assert learned.wind
+            return learned.wind.shear(x)[SHEAR]
 
-        classes = {name: chance("wind_shear_mps", m) for name, m in wind.SHEAR_CLASSES_MPS.items()}
-        return {
-            "shear": classes | {"hazardous_f_factor": chance("f_factor", wind.HAZARDOUS_F_FACTOR)}
-        }
+        def chance(of: Callable[[Columns], Floats], least: float) -> dict[str, Any]:
+            return airborne.stated_chance(lambda z: least - of(draw(z)), d, 40_000)
+
+        classes = {name: chance(shear, least) for name, least in wind.SHEAR_CLASSES_MPS.items()}
+        f_factor = chance(partial(self._f_factor, setting, learned), wind.HAZARDOUS_F_FACTOR)
+        return {"shear": classes | {"hazardous_f_factor": f_factor}}

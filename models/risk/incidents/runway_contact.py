@@ -6,7 +6,6 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from stopmargin.models.physics.air import airframe, wind
 from stopmargin.models.physics.air.contact import load_per_sink, stroke_per_sink
@@ -19,7 +18,6 @@ from stopmargin.models.risk.incidents.airborne import Airborne, density_of, flap
 from stopmargin.models.risk.notes import Note, NoteKind
 from stopmargin.models.serialisation import Floats, significant
 from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
-from stopmargin.models.uq import failure_probability
 from stopmargin.models.uq.distributions.pooling import Prior
 from stopmargin.models.uq.streams import quasi_random_scores, stream
 
@@ -179,20 +177,13 @@ class HardLanding(_Flared):
             by_sink = per_sink * (aircraft.limit_sink_mps - found.hardest_mps)
             return np.minimum(threshold - found.load_factor_g, by_sink)
 
-        inspection = failure_probability(
-            below_threshold,
-            [stats.norm()] * d,
-            seed=0,
-            target_cov=0.15,
-            max_evaluations=200_000,
-        )
         z = quasi_random_scores(d, 2**12, stream(0, "contacts"))
         found = self._contacts(setting, learned, draw(z))
         return {
             "contact": {
                 "design_limit_g": round(1 + per_sink * aircraft.limit_sink_mps, 2),
                 "inspection_threshold_g": threshold,
-                "inspection": inspection.stated(1e-12),
+                "inspection": airborne.stated_chance(below_threshold, d, 200_000),
                 "load_factor_g": {
                     level: round(float(np.quantile(found.load_factor_g, float(level))), 2)
                     for level in _LOAD_LEVELS

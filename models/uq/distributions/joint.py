@@ -71,13 +71,16 @@ class JointModel:
     warps: tuple[tuple[int, Warp], ...] = ()
 
     @cached_property
-    def _tables(self) -> tuple[Floats, Floats]:
-        return (
-            np.stack([marginal.curve for marginal in self.margins]),
-            np.array(
-                [(marginal.low, marginal.high) for marginal in self.margins], dtype=np.float64
-            ),
-        )
+    def _curves(self) -> list[Floats]:
+        return [marginal.curve for marginal in self.margins]
+
+    @cached_property
+    def _stacked_curves(self) -> Floats:
+        return np.stack(self._curves)
+
+    @cached_property
+    def _limits(self) -> Floats:
+        return np.array([(one.low, one.high) for one in self.margins], dtype=np.float64)
 
     @cached_property
     def _warp_table(self) -> Floats:
@@ -113,7 +116,11 @@ class JointModel:
         if self.warps:
             apply_warps(self._warp_table, scores)
         stepped = {row: one.from_score(scores[row]) for row, one in self._categories.items()}
-        curves.apply_curves(*self._tables, scores)
+        if self.warps:  # such a model is used too seldom to repay the copying of its curves
+            for curve, limits, own in zip(self._curves, self._limits, scores, strict=True):
+                curves.apply_curves(curve[None], limits[None], own[None])
+        else:
+            curves.apply_curves(self._stacked_curves, self._limits, scores)
         for row, values in stepped.items():
             scores[row] = values
         return scores
