@@ -15,11 +15,24 @@ from stopmargin.models.store import jobs
 from stopmargin.models.store.database import among
 from stopmargin.models.store.ingest.originals import places, storage
 from stopmargin.models.store.tables import files, fleets, landings
+from stopmargin.models.store.tables.of_files import original_places
 
 UNDECLARED = (
     "its fleet has not been declared. Check the name of its folder, or declare the fleet with "
     "`stopmargin fleets add`, which then reads its files."
 )
+
+# The statements that every file needs are built once, which costs more than running them.
+_this_fleet, _p = fleets.c.id == sa.bindparam("fleet_id"), original_places.c
+_is_known = sa.exists().where(
+    _this_fleet, files.c.operator == fleets.c.operator, files.c.sha256 == sa.bindparam("digest")
+)
+_WHERE_TO = sa.select(_is_known.label("is_known"), _p.id, _p.url, _p.name).where(_p.current)
+# Locked, so that a declaration under way either precedes a file or finds it.
+_FLEET = fleets.select().where(_this_fleet).with_for_update(read=True)
+_NEW = insert(files).on_conflict_do_nothing().returning(files.c.id)
+_this_file = files.c.id == sa.bindparam("file_id")
+_HOLD = sa.select(files.c.id).where(_this_file).with_for_update(read=True, key_share=True)
 
 
 @dataclass(frozen=True)
@@ -99,20 +112,17 @@ def receive(
         ResourceUnavailable: If the place of the originals fails.
     """
     digest, size, chunks = _read(path)
-    place = places.current(db)
-    operator = sa.select(fleets.c.operator).filter_by(id=fleet_id).scalar_subquery()
-    if place and not db.scalar(sa.select(files.c.id).filter_by(operator=operator, sha256=digest)):
+    where = db.execute(_WHERE_TO, {"fleet_id": fleet_id, "digest": digest}).first()
+    place = places.Place(*where[1:]) if where else None
+    if where and not where.is_known:
         storage.announce(db, place, digest)
-    # Locked, so that a declaration under way either precedes this file or finds it.
-    locked = fleets.select().filter_by(id=fleet_id).with_for_update(read=True)
-    if (fleet := db.execute(locked).first()) is None:
+    if (fleet := db.execute(_FLEET, {"fleet_id": fleet_id}).first()) is None:
         raise InputError("its fleet has been removed meanwhile. Declare the fleet again.")
     problem = problem or (None if fleet.aircraft else UNDECLARED)
     identity = {"operator": fleet.operator, "sha256": digest}
     fresh = {"fleet_id": fleet.id, "layout_id": fleet.layout_id, "name": name, "problem": problem}
     fresh |= {"state": "set_aside" if problem else "pending", "origin": origin}
-    new = insert(files).values(**identity, **fresh, size=size, place_id=place and place.id)
-    file_id = db.scalar(new.on_conflict_do_nothing().returning(files.c.id))
+    file_id = db.scalar(_NEW, identity | fresh | {"size": size, "place_id": place and place.id})
     if file_id is not None:
         storage.keep(db, storage.Original(file_id, digest, place), chunks)
     else:
@@ -187,8 +197,7 @@ def held(db: sa.Connection, file_id: int) -> StoredFile | None:
 
     Nobody can purge, move or remove the file until this transaction ends.
     """
-    this = sa.select(files.c.id).filter_by(id=file_id)
-    db.execute(this.with_for_update(read=True, key_share=True))
+    db.execute(_HOLD, {"file_id": file_id})
     return next(iter(by_ids(db, [file_id])), None)
 
 

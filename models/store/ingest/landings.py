@@ -1,9 +1,10 @@
 """Measured landings with their time series, and the flights that they end."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, timedelta
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from stopmargin.models.flight.measurements.fingerprint import (
 )
 from stopmargin.models.flight.measurements.measure import METHOD_VERSION, MeasuredLanding
 from stopmargin.models.flight.runways.runway_end import RunwayEnd
-from stopmargin.models.flight.tables import FROM_TABLE, matching
+from stopmargin.models.flight.tables import FROM_TABLE
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Recording, Signal
 from stopmargin.models.store import arrays
@@ -112,7 +113,9 @@ def settle(
     columns = (c for c in landings.c if c.name != "series")
     after_a_purge, left_out = purged_copies.fleet_has_any(db, fleet_id), dict[int, int]()
     for row in db.execute(sa.select(*columns).where(new).order_by(landings.c.id)).all():
-        if after_a_purge and (purged := _purged_identity(db, row, left_out.values())):
+        series = partial(_series_of, db, row.id)
+        purged = after_a_purge and purged_copies.of_recorded(db, row, series, left_out.values())
+        if purged:
             left_out[row.id] = purged
             continue
         identity = _identity(db, fleet_id, row)
@@ -124,46 +127,12 @@ def settle(
     return len(left_out)
 
 
+def _series_of(db: sa.Connection, landing_id: int) -> Recording:
+    return by_id(db, landing_id).series
+
+
 def _fingerprint(row: Any) -> Fingerprint:
     return Fingerprint(row.time, row.latitude_deg, np.frombuffer(row.likeness, "<f8"))
-
-
-def _at_its_place(row: Any) -> sa.ColumnElement[bool]:
-    latitude = row.latitude_deg
-    return landings.c.latitude_deg.between(latitude - SAME_PLACE_DEG, latitude + SAME_PLACE_DEG)
-
-
-def _at_its_speed(row: Any) -> sa.ColumnElement[bool]:
-    speed = row.ground_speed_mps
-    return landings.c.ground_speed_mps.between(speed - _SAME_SPEED_MPS, speed + _SAME_SPEED_MPS)
-
-
-def _purged_identity(db: sa.Connection, row: Any, taken: Collection[int]) -> int | None:
-    """Return the identity, not among `taken`, of the purged landing that `row` is, if there is one.
-
-    Such a landing has no time, so its month and its fingerprint decide.
-    """
-    c = landings.c
-    query = sa.select(c.identity, c.time, c.latitude_deg, c.likeness).where(
-        c.fleet_id == row.fleet_id, c.time.is_(None), c.cue != FROM_TABLE, is_purged
-    )
-    if row.month:
-        query = query.where(c.month.in_((row.month, 0)))
-    if row.latitude_deg is not None:
-        query = query.where(_at_its_place(row) | c.latitude_deg.is_(None))
-    if row.ground_speed_mps is not None:
-        query = query.where(_at_its_speed(row) | c.ground_speed_mps.is_(None))
-    own = _fingerprint(row)
-    for other in db.execute(query.order_by(c.id)).all():
-        if other.identity not in taken and own.matches(_fingerprint(other)):
-            return int(other.identity)
-    if row.runway_end_id is None:
-        return None
-    signature = matching.of_recording(row.time and row.time.timestamp(), "", row.measurements)
-    listed = purged_copies.identities_of(
-        db, row.fleet_id, row.runway_end_id, signature[None], False
-    )
-    return next((identity for identity in listed.values() if identity not in taken), None)
 
 
 def _identity(db: sa.Connection, fleet_id: int, row: Any) -> int:
@@ -174,8 +143,15 @@ def _identity(db: sa.Connection, fleet_id: int, row: Any) -> int:
         within = timedelta(seconds=SAME_TIME_S)
         nearby.append(c.time.between(row.time - within, row.time + within))
     if row.latitude_deg is not None and row.ground_speed_mps is not None:
-        undated = c.time.is_(None) if row.time else sa.true()
-        nearby.append(_at_its_place(row) & _at_its_speed(row) & undated)
+        nearby.append(
+            c.latitude_deg.between(
+                row.latitude_deg - SAME_PLACE_DEG, row.latitude_deg + SAME_PLACE_DEG
+            )
+            & c.ground_speed_mps.between(
+                row.ground_speed_mps - _SAME_SPEED_MPS, row.ground_speed_mps + _SAME_SPEED_MPS
+            )
+            & (c.time.is_(None) if row.time else sa.true())
+        )
     query = sa.select(c.identity, c.time, c.latitude_deg, c.likeness)
     query = query.where(
         c.fleet_id == fleet_id,

@@ -8,11 +8,11 @@ process that is killed at any point thus neither loses an original nor leaves on
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.dialects.postgresql import Insert, insert
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.store.database import Lock
@@ -24,7 +24,13 @@ from stopmargin.models.surroundings import ResourceUnavailable, raise_if_unavail
 
 CHUNK_BYTES = 4 << 20  # what is held in memory at a time
 _f, _loose = files.c, loose_originals.c
-HAS_ORIGINAL = _f.sha256.is_not(None) & ~_f.purged
+_HAS_ORIGINAL = _f.sha256.is_not(None) & ~_f.purged
+_ORIGINALS = (
+    sa.select(_f.id, _f.sha256, *original_places.c["id", "url", "name"])
+    .outerjoin_from(files, original_places)
+    .where(_HAS_ORIGINAL)
+    .order_by(_f.id)
+)
 
 
 class Lost(InputError):
@@ -45,9 +51,7 @@ class Original:
 
 def select(db: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[Original]:
     """Return the originals of the files that meet the `conditions`, in the order of arrival."""
-    p = original_places.c
-    query = sa.select(_f.id, _f.sha256, p.id, p.url, p.name).outerjoin_from(files, original_places)
-    rows = db.execute(query.where(HAS_ORIGINAL, *conditions).order_by(_f.id))
+    rows = db.execute(_ORIGINALS.where(*conditions))
     return [Original(row[0], row[1], Place(*row[2:]) if row[2] else None) for row in rows]
 
 
@@ -105,19 +109,20 @@ def is_intact(db: sa.Connection, original: Original) -> bool:
     return True
 
 
-def _list_as_loose(rows: Any) -> sa.Insert:
+def _locking(new: Insert) -> Insert:
     """The update changes nothing, but locks the row, so that no sweep takes it before a commit."""
-    new = insert(loose_originals)
-    new = new.values(rows) if isinstance(rows, dict) else new.from_select(list(_loose), rows)
-    return new.on_conflict_do_update(
-        index_elements=list(_loose), set_={"sha256": new.excluded.sha256}
-    )
+    same = {"sha256": new.excluded.sha256}
+    return new.on_conflict_do_update(index_elements=list(_loose), set_=same)
+
+
+_LIST_AS_LOOSE = _locking(insert(loose_originals))
+_UNLIST = loose_originals.delete().where(*(key == sa.bindparam(key.name) for key in _loose))
 
 
 def announce(db: sa.Connection, place: Place | None, digest: str) -> None:
     """Record that the original `digest` is about to be written to `place`, and commit."""
     if place:
-        db.execute(_list_as_loose({"place_id": place.id, "sha256": digest}))
+        db.execute(_LIST_AS_LOOSE, {"place_id": place.id, "sha256": digest})
         db.commit()
 
 
@@ -132,8 +137,8 @@ def keep(db: sa.Connection, original: Original, chunks: Iterable[bytes]) -> None
             db.execute(file_chunks.insert(), row)
         return
     key = {"place_id": original.place.id, "sha256": original.digest}
-    while not db.execute(loose_originals.delete().filter_by(**key)).rowcount:
-        db.execute(_list_as_loose(key))  # deleting the row keeps a sweep away until the commit
+    while not db.execute(_UNLIST, key).rowcount:
+        db.execute(_LIST_AS_LOOSE, key)  # deleting the row keeps a sweep away until the commit
     original.place.backend.put(original.digest, packed(chunks))
 
 
@@ -144,7 +149,8 @@ def give_up(db: sa.Connection, which: sa.ColumnElement[bool]) -> None:
     """
     db.execute(file_chunks.delete().where(file_chunks.c.file_id.in_(sa.select(_f.id).where(which))))
     outside = sa.select(_f.place_id, _f.sha256).where(which, _f.place_id.is_not(None))
-    db.execute(_list_as_loose(outside.distinct().order_by(_f.place_id, _f.sha256)))
+    in_order = outside.distinct().order_by(_f.place_id, _f.sha256)
+    db.execute(_locking(insert(loose_originals).from_select(list(_loose), in_order)))
 
 
 def move(db: sa.Connection, file_id: int, target: Place | None) -> bool:
@@ -167,7 +173,7 @@ def move(db: sa.Connection, file_id: int, target: Place | None) -> bool:
         if target:
             give_up(db, this)
         elif old.place:
-            db.execute(_list_as_loose({"place_id": old.place.id, "sha256": old.digest}))
+            db.execute(_LIST_AS_LOOSE, {"place_id": old.place.id, "sha256": old.digest})
         db.execute(files.update().where(this).values(place_id=target and target.id))
     db.commit()
     return bool(found)
@@ -192,7 +198,7 @@ def sweep(db: sa.Connection) -> bool:
             db.rollback()
             return False
         try:
-            if db.execute(loose_originals.delete().filter_by(**key)).rowcount:
+            if db.execute(_UNLIST, dict(key)).rowcount:
                 backend = known[key["place_id"]].backend
                 backend.delete_drafts(key["sha256"])
                 if db.scalar(sa.select(_f.id).filter_by(**key).limit(1)) is None:
@@ -209,6 +215,6 @@ def sweep(db: sa.Connection) -> bool:
 
 def sizes(db: sa.Connection) -> list[tuple[Place | None, int, int]]:
     """Return each place that holds originals, with their number and their bytes before packing."""
-    query = sa.select(_f.place_id, sa.func.count(), sa.func.sum(_f.size)).where(HAS_ORIGINAL)
+    query = sa.select(_f.place_id, sa.func.count(), sa.func.sum(_f.size)).where(_HAS_ORIGINAL)
     rows, known = db.execute(query.group_by(_f.place_id).order_by(_f.place_id)), places.by_id(db)
     return [(known.get(place_id), count, int(size)) for place_id, count, size in rows]

@@ -1,21 +1,33 @@
-"""Recognises a purged landing in a table, or a purged row of a table in a recording.
+"""Recognises a purged landing when it comes again in another file.
 
 A purged landing has no time, so it is known by its runway, its month and its values.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from difflib import SequenceMatcher
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
+from stopmargin.models.flight.cleaning import clean, without_frozen
+from stopmargin.models.flight.measurements.fingerprint import SAME_PLACE_DEG, Fingerprint
+from stopmargin.models.flight.reconstruction.latency import synchronised
+from stopmargin.models.flight.reconstruction.series import Series
 from stopmargin.models.flight.tables import FROM_TABLE, matching
 from stopmargin.models.recorder.exports.dates import DAY_S
-from stopmargin.models.serialisation import Floats, Ints
+from stopmargin.models.recorder.signals import Recording
+from stopmargin.models.serialisation import Bools, Floats, Ints
 from stopmargin.models.store.queries.landing_weather import is_purged
 from stopmargin.models.store.tables import files, landings
 
 _c = landings.c
+# An export with other cues may time the touchdown differently. These shifts are tried for it, in
+# steps that move no channel by more than its tolerance.
+_SHIFTS_S = np.arange(-6, 6.1, 0.2)
+_SHIFTED_TOLERANCES = 10.0  # how far the largest shift can move a fingerprint; by judgement
+_SHIFTED_SPEED_MPS = 10.0  # and the ground speed at touchdown
+_SAME_SPEED_MPS = 0.5  # without a shift
 # Rows too coarse to be told by their values are taken as copies if so many different ones follow
 # each other in both tables. With ten possible values, that has a chance of 1e-5.
 _SHORTEST_SEQUENCE = 5
@@ -26,6 +38,61 @@ def fleet_has_any(db: sa.Connection, fleet_id: int) -> bool:
     """Return whether any file of the fleet `fleet_id` has been purged."""
     found = sa.exists().where(files.c.fleet_id == fleet_id, files.c.purged)
     return bool(db.scalar(sa.select(found)))
+
+
+def of_recorded(
+    db: sa.Connection, row: Any, series: Callable[[], Recording], taken: Collection[int]
+) -> int | None:
+    """Return the identity of the purged landing that a recorded one is, or None if it is none.
+
+    Args:
+        db: The connection.
+        row: The recorded landing, as a row of `landings`.
+        series: Loads its time series.
+        taken: The identities that other landings of its file have been given.
+    """
+    query = sa.select(_c.identity, _c.likeness).order_by(_c.id)
+    query = query.where(_c.fleet_id == row.fleet_id, _c.time.is_(None), _c.cue != FROM_TABLE)
+    query = query.where(is_purged, _c.month.in_((row.month, 0)) if row.month else sa.true())
+    speed = _SHIFTED_SPEED_MPS if row.month else _SAME_SPEED_MPS  # all months would be too many
+    for column, within in ((_c.latitude_deg, SAME_PLACE_DEG), (_c.ground_speed_mps, speed)):
+        if (value := getattr(row, column.name)) is not None:
+            query = query.where(column.between(value - within, value + within) | column.is_(None))
+    found = [other for other in db.execute(query) if other.identity not in taken]
+    if found:
+        stored = np.array([np.frombuffer(other.likeness, "<f8") for other in found])
+        if (index := _same_fingerprint(row, series, stored)) is not None:
+            return int(found[index].identity)
+    if row.runway_end_id is None:
+        return None
+    signature = matching.of_recording(row.time and row.time.timestamp(), "", row.measurements)
+    listed = identities_of(db, row.fleet_id, row.runway_end_id, signature[None], False)
+    return next((identity for identity in listed.values() if identity not in taken), None)
+
+
+def _within(traces: Floats, stored: Floats, tolerances: float) -> Bools:
+    """Return which of the `stored` fingerprints are within so many `tolerances` on average."""
+    squares = (stored - traces) ** 2
+    return np.asarray(np.nansum(squares, 1) <= tolerances**2 * np.isfinite(squares).sum(1))
+
+
+def _same_fingerprint(row: Any, series: Callable[[], Recording], stored: Floats) -> int | None:
+    """Return the index of the one of the `stored` fingerprints that fits the landing `row`."""
+    own = np.frombuffer(row.likeness, "<f8")
+
+    def shifted() -> Iterator[Floats]:
+        yield own
+        at = row.touchdown_s
+        window, _ = synchronised(Series(without_frozen(clean(series()), at), at))
+        for shift in sorted(_SHIFTS_S, key=abs)[1:]:
+            yield Fingerprint.of(Series(window, at + shift), None).traces
+
+    near = np.flatnonzero(_within(own, stored, _SHIFTED_TOLERANCES))
+    for traces in shifted() if near.size else ():
+        for index in near[_within(traces, stored[near], 1)].tolist():
+            if Fingerprint(None, None, traces).matches(Fingerprint(None, None, stored[index])):
+                return int(index)
+    return None
 
 
 def anonymous(signatures: Floats) -> Floats:

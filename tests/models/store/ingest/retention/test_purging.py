@@ -1,12 +1,15 @@
 """A purge leaves no name and no date, changes no result, and nothing brings them back."""
 
 import io
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from stopmargin.models.flight import analysis
+from stopmargin.models.flight.measurements.measure import measure
 from stopmargin.models.store import arrays, jobs, tables
 from stopmargin.models.store.ingest import files, fleets, intake, weather
 from stopmargin.models.store.ingest.drop_folders import pages
@@ -149,6 +152,19 @@ def test_a_like_flight_of_another_month_or_operator_is_a_new_one(db):
     ingest(db, flight(0), "theirs", operator="south")
     ingest(db, flight(1), "next")
     assert {one["file"] for one in landings(db) if one["time"]} == {"july", "theirs", "next"}
+
+
+@pytest.mark.parametrize("late_s", [-1.5, 3])
+def test_a_copy_is_known_though_its_touchdown_is_timed_otherwise(db, monkeypatch, late_s):
+    ingest(db, flight(0))
+    purge(db)
+    monkeypatch.setattr(
+        analysis,
+        "measure",
+        lambda series, at, *more: measure(series, replace(at, time_s=at.time_s + late_s), *more),
+    )
+    assert files.by_ids(db, [ingest(db, flight(0, ";"))])[0].purged
+    assert not files.by_ids(db, [ingest(db, flight(1))])[0].purged
 
 
 def test_a_copy_is_known_without_its_position_and_as_a_row_of_a_table(db):
