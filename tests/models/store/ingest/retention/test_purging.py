@@ -9,7 +9,7 @@ import pytest
 import sqlalchemy as sa
 
 from stopmargin.models.flight import analysis
-from stopmargin.models.flight.measurements.measure import measure
+from stopmargin.models.flight.detection.movements import find_movements
 from stopmargin.models.store import arrays, jobs, tables
 from stopmargin.models.store.ingest import files, fleets, intake, weather
 from stopmargin.models.store.ingest.drop_folders import pages
@@ -154,17 +154,17 @@ def test_a_like_flight_of_another_month_or_operator_is_a_new_one(db):
     assert {one["file"] for one in landings(db) if one["time"]} == {"july", "theirs", "next"}
 
 
-@pytest.mark.parametrize("late_s", [-1.5, 3])
-def test_a_copy_is_known_though_its_touchdown_is_timed_otherwise(db, monkeypatch, late_s):
+def test_a_copy_is_known_though_its_touchdown_is_timed_otherwise(db, monkeypatch):
     ingest(db, flight(0))
     purge(db)
-    monkeypatch.setattr(
-        analysis,
-        "measure",
-        lambda series, at, *more: measure(series, replace(at, time_s=at.time_s + late_s), *more),
-    )
-    assert files.by_ids(db, [ingest(db, flight(0, ";"))])[0].purged
-    assert not files.by_ids(db, [ingest(db, flight(1))])[0].purged
+    for late_s, delimiter in ((-1.5, ";"), (3, "\t")):
+
+        def find_late(cues, late_s=late_s):
+            return [replace(one, time_s=one.time_s + late_s) for one in find_movements(cues)]
+
+        monkeypatch.setattr(analysis, "find_movements", find_late)
+        assert files.by_ids(db, [ingest(db, flight(0, delimiter))])[0].purged
+    assert files.by_ids(db, [ingest(db, flight(1))])[0].landings == 1
 
 
 def test_a_copy_is_known_without_its_position_and_as_a_row_of_a_table(db):
