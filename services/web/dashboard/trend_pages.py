@@ -74,7 +74,7 @@ def trend(caller: Viewer, asked: Annotated[AskedTrend, Query()]) -> Response:
         "coarse": coarse,
         "rows": rows,
         "chart": trend_chart(dated),
-        "lines": [] if asked.measurement else overview(recent, asked.severity),
+        "lines": [] if asked.measurement else overview(recent or found or [], asked.severity),
         "earlier": _month_before(dated[0]["month"])
         if found and dated and found[0] is not recent[0]
         else None,
