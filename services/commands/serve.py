@@ -81,10 +81,11 @@ def run_scheduler() -> None:
 def run_api(host: str | None, port: int | None) -> None:
     """Serve the API and the pages at `host` and `port` (None for the settings), until stopped."""
     orderly = _exit_at_once_on_sigterm()
+    settings = _settings("api", listen_host=host, listen_port=port)
+    # Only now, since Matplotlib may log while it is imported.
     from stopmargin.services.web.app import listening, run
 
     signal.signal(signal.SIGTERM, orderly)
-    settings = _settings("api", listen_host=host, listen_port=port)
     with listening(settings) as listener, open_session(settings) as session:
         session.db.close()
         run(settings, session.url, listener)
