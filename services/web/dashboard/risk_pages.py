@@ -15,6 +15,7 @@ from stopmargin.services.web.dashboard.runway_view import runway_view
 
 router = APIRouter(include_in_schema=False)
 _ROWS, _ALERTS = 50, 5
+_PATIENCE_S = 20.0  # for the first count of the report's trends; a proxy waits about a minute
 
 
 @router.get("/")
@@ -78,6 +79,7 @@ def download(caller: Viewer, asked: Asking) -> Response:
         operator = scope_of(db, caller, asked).operator
         if operator is None:
             raise HTTPException(404, "There are no results to report.")
-        text = report(db, operator, asked.incident, asked.fleet, asked.airport)
+        chosen = asked.incident, asked.fleet, asked.airport
+        text = report(db, operator, *chosen, settings=caller.settings, patience_s=_PATIENCE_S)
     attachment = {"Content-Disposition": 'attachment; filename="stopmargin-report.html"'}
     return Response(text.encode(errors="replace"), media_type="text/html", headers=attachment)
