@@ -1,5 +1,6 @@
 """Rates each recorded landing by the probability that its inputs give an extreme output."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -69,7 +70,9 @@ def answer(subject: Subject, beyond: float | None) -> dict[str, Any]:
         return found | {"notes": [f"a regression takes {MIN_ROWS} fully measured landings"]}
     x, y = {name: values[rated] for name, values in x.items()}, y[rated]
     first = {name: values[:_MOST_FITTED] for name, values in x.items()}
-    fitted = dvine_regression(first, y[:_MOST_FITTED])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        fitted = dvine_regression(first, y[:_MOST_FITTED])
     chances = fitted.exceedance(x, beyond)
     order = np.argsort(-chances, kind="stable")[:_MOST_LISTED]
     table = np.array([x[name] for name in fitted.factors]).reshape(-1, y.size)
@@ -79,7 +82,7 @@ def answer(subject: Subject, beyond: float | None) -> dict[str, Any]:
     brier = [float(np.mean((p - (y > beyond)) ** 2)) for p in (chances, linear)]
     ids, risky = observed["id"][rated], chances > RISKY
     shifts = [_shift(values, risky) for values in table]
-    notes = []
+    notes = [str(one.message) for one in caught if one.category is UserWarning]
     if not rated.all():
         notes.append(f"{(~rated).sum():,} landings lack a measurement, and are not rated")
     if y.size > _MOST_LISTED:

@@ -64,6 +64,12 @@ class Stratum:
         effective: The number of equally weighted failures that this rests on.
         bound: Without a failure, an upper bound on that probability.
         unsure: Whether its failures lie in more regions than `own` describes.
+        was_checked: Whether it has had a last look in the directions of like strata.
+        sampled: The number of its stages.
+        owed: The further stages that it may take to settle, after a search has found failures.
+        searches: The number of searches that have found failures which it missed.
+        was_searched: Whether the searches have ended.
+        found: The centres from a search, until they are drawn from.
     """
 
     weight: float
@@ -80,7 +86,8 @@ class Stratum:
     sampled: int = 0
     owed: int = 0
     searches: int = 0
-    found: list[Floats] = field(default_factory=list)  # centres from a search, not yet drawn from
+    was_searched: bool = False
+    found: list[Floats] = field(default_factory=list)
 
     @property
     def failures(self) -> tuple[Floats, Floats]:
@@ -119,16 +126,20 @@ class Screening:
     def run(self) -> None:
         """Sample until each stratum has a density that fits its share of the total, or a bound."""
         while True:
-            queue = [(-self._unresolved(s), i) for i, s in enumerate(self.strata)]
-            heapq.heapify(queue)
-            while queue:
-                _, i = heapq.heappop(queue)
-                if self._needs_a_stage(s := self.strata[i]):
-                    self._stage(s, self._next_density(s))
-                    heapq.heappush(queue, (-self._unresolved(s), i))
+            self._descend()
             found = [self._search(s) for s in self.strata if self._is_worth_a_search(s)]
             if not (any(found) or sum(self._looked_again(s) for s in self.strata)):
                 return
+
+    def _descend(self) -> None:
+        """Draw the stages that the strata need, without searching for what those miss."""
+        queue = [(-self._unresolved(s), i) for i, s in enumerate(self.strata)]
+        heapq.heapify(queue)
+        while queue:
+            _, i = heapq.heappop(queue)
+            if self._needs_a_stage(s := self.strata[i]):
+                self._stage(s, self._next_density(s))
+                heapq.heappush(queue, (-self._unresolved(s), i))
 
     def share(self, s: Stratum) -> float:
         """Return the share of the total that the stratum `s` seems to add."""
@@ -245,7 +256,7 @@ class Screening:
         # A total that no failure has shown rests on the bounds of the commonest strata.
         matters = share > NOTABLE or self.total < self.floor / NOTABLE or s is self.strata[0]
         worth = share > _SEARCHED_SHARE or (is_common and matters)
-        return bool(worth and s.own and s.probability < _PLAIN and s.searches >= 0)
+        return bool(worth and s.own and s.probability < _PLAIN and not s.was_searched)
 
     def _search(self, s: Stratum) -> bool:
         """Search a widened sample for failures that `s` misses, and return whether it has any."""
@@ -257,7 +268,8 @@ class Screening:
         z = importance.search(s.g, reach, known.centres, size, s.stages.rng)
         z = z[:, defended(self.density(s)).weights(z) > _HEAVY * least]
         s.unsure = s.own.regions > _MOST_REGIONS or (s.searches >= _REPAIRS and z.shape[1] > 1)
-        s.searches = s.searches + 1 if z.size and s.searches < _REPAIRS else -1
+        s.was_searched = not z.size or s.searches >= _REPAIRS
+        s.searches += bool(z.size)
         if z.size:
             parts = fit_mixture(z, np.ones(z.shape[1]), z.shape[1], s.stages.rng).parts
             s.found = [part.centre for part in parts]
