@@ -23,7 +23,7 @@ _UNIT = r"(?:m|kt|ft|s|t|kg|%|GiB|MiB|times|words|columns|files|deep|seconds)(?!
 _TERMS = (
     r"ARINC(?: \d{3})?|ISO(?: 8601)?|FRED(?:717|767)?|AGS|BCD|DAT1|CSV|TSV|MATLAB|TOML|XML|UTF-\d+"
     r"|S3|ILS|LDA|RWYCC|METAR|N1|V_REF|TIME|AWS|TMPDIR|STOPMARGIN_[A-Z_]+|OPERATOR/FLEET/"
-    r"|HDF5|UTC(?:[+-]\d\d?)?"
+    r"|HDF5|KMS|UTC(?:[+-]\d\d?)?"
     r"|docs(?:/[a-z-]+)+\.md|--[a-z]+|roll-out|take-off|veer-off|(?<=fit the )[A-Z0-9]{3,4}"
 )
 _WORD = re.compile(
