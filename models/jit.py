@@ -4,10 +4,11 @@ Kernels are serial: numba's thread pool does not survive the fork of a Celery wo
 """
 
 import contextlib
+import gc
 import hashlib
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -61,16 +62,32 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         sources = (path.read_bytes() for path in sources_of(function.__module__))
         self._digest = hashlib.sha256(b"".join(sources)).hexdigest()
+        self._lock_name = f"{function.__module__}.{function.__name__}.lock"
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return (*super()._index_key(sig, codegen), self._digest)
 
+    def compile_once(self, compile_or_load: Callable[[Any], Any], signature: Any) -> Any:
+        """Call `compile_or_load`, but wait while another process does, and so load its result."""
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError, ImportError):  # without a lock, each compiles its own
+                import fcntl
+
+                lock = stack.enter_context(Path(self.cache_path, self._lock_name).open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                stack.callback(fcntl.flock, lock, fcntl.LOCK_UN)
+            if gc.isenabled():  # it would search all that the compiler makes, again and again
+                gc.disable()
+                stack.callback(gc.enable)
+            return compile_or_load(signature)
+
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, and keep the machine code on disk."""
+    """Compile a function that Python calls, when it first does, and keep the code on disk."""
     compiled = numba.njit(**_OPTIONS, pipeline_class=compiling.Whole)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable: compile every time
         compiled._cache = _Cache(function)
+        compiled.compile = partial(compiled._cache.compile_once, compiled.compile)
     return cast(F, compiled)
 
 

@@ -1,8 +1,12 @@
 """Runs the demo: the simulated airline's files are ingested and assessed like any others."""
 
+import contextlib
+import hashlib
+import multiprocessing
+import signal
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -11,8 +15,10 @@ from stopmargin.models.recorder.layouts.layout_files import parse_layout
 from stopmargin.models.recorder.sources import Source
 from stopmargin.models.risk.results.result import PublishedResult
 from stopmargin.models.store.ingest.fleets import AircraftType, Fleet
+from stopmargin.models.store.ingest.retention import removing
 from stopmargin.models.store.queries import grip_listings
 from stopmargin.models.store.queries.result_listings import ResultFilter, all_results
+from stopmargin.models.store.tables import files
 from stopmargin.services.commands.assess import assess_batch
 from stopmargin.services.demo import airline, summary
 from stopmargin.services.demo.offer import offer_dashboard
@@ -22,6 +28,24 @@ from stopmargin.services.presentation import console
 from stopmargin.services.runtime.session import Session, open_session
 from stopmargin.services.settings import load_settings
 
+_FOLDER = "simulated/"  # starts the name of each of the demo's files
+
+
+def remove_outdated(db: sa.Connection, fleet_id: int, recordings: Sequence[bytes]) -> None:
+    """Remove the files of a demo fleet that an earlier version simulated, with their landings.
+
+    They are those that have a demo file's name, and are not among today's `recordings`.
+    """
+    f, digests = files.c, [hashlib.sha256(recording).hexdigest() for recording in recordings]
+    outdated = (
+        f.fleet_id == fleet_id,
+        f.name.like(f"{_FOLDER}____-__.dat"),
+        f.sha256.not_in(digests),
+    )
+    if ids := db.scalars(sa.select(f.id).where(*outdated)).all():
+        console.say("An earlier demo's simulated flights are replaced by this version's.")
+        removing.remove_files(db, ids, "demo")
+
 
 def _batch(db: sa.Connection) -> Iterator[tuple[Fleet, Source]]:
     content = LAYOUT_FILE.read_bytes()
@@ -29,11 +53,23 @@ def _batch(db: sa.Connection) -> Iterator[tuple[Fleet, Source]]:
     for designator in airline.NETWORK:
         kind, definition = AircraftType(designator, None), (LAYOUT_FILE.name, content)
         fleet = Declaration(airline.OPERATOR, designator, kind, definition).store(db)
-        for number, recording in enumerate(airline.recordings(designator, layout), 1):
+        recordings = list(airline.recordings(designator, layout))
+        remove_outdated(db, fleet.id, recordings)
+        for number, recording in enumerate(recordings, 1):
             with tempfile.NamedTemporaryFile(prefix="stopmargin-") as file:
                 file.write(recording)
                 file.flush()
-                yield fleet, Source(f"simulated/{designator}-{number:02}.dat", Path(file.name))
+                yield fleet, Source(f"{_FOLDER}{designator}-{number:02}.dat", Path(file.name))
+
+
+def _compile(incidents: Sequence[str]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    with contextlib.suppress(Exception):  # a worker would meet the same fault, and report it
+        from stopmargin.models.risk.estimation.warm_up import fill_cache
+        from stopmargin.models.risk.incidents import incident_names
+
+        fill_cache(incident_names(incidents))
 
 
 def _assess_and_summarise(session: Session, seed: int | None, workers: int | None) -> int:
@@ -79,6 +115,9 @@ def run_demo(seed: int | None, workers: int | None, form: str) -> int:
     """
     console.say("The airline, its flights and the runways' friction are simulated.")
     settings = load_settings()
+    # The kernels are compiled meanwhile, since the database is made on one processor.
+    forking = multiprocessing.get_context("fork")
+    forking.Process(target=_compile, args=[settings.incidents], daemon=True).start()
     with open_session(settings) as session:
         if form == "table":
             status = _assess_and_summarise(session, seed, workers)
