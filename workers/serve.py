@@ -27,9 +27,10 @@ _log = logging.getLogger(__name__)
 
 
 def _warm_up(simulates: bool) -> None:
-    """Load the compiled kernels before the pool forks.
+    """Load the kernels that most jobs need, before the pool forks.
 
     On the very first start, a second process shares the work of compiling them into the cache.
+    The others are compiled by the first job that needs them.
     """
     from stopmargin.models.flight.reconstruction import kalman
 
@@ -40,15 +41,12 @@ def _warm_up(simulates: bool) -> None:
     from stopmargin.models.risk.estimation import warm_up
 
     importlib.import_module("stopmargin.workers.risk_tasks")
-    helper = multiprocessing.get_context("fork").Process(
-        target=warm_up.warm_up_incidents, args=[["veer_off", "low_energy"]]
-    )
+    helper = multiprocessing.get_context("fork").Process(target=kalman.warm_up)
     helper.start()
-    kalman.warm_up()
     warm_up.warm_up_vine()
-    warm_up.warm_up_incidents(["overrun", "hard_landing"])
+    warm_up.warm_up_incidents(["overrun"])
     helper.join()
-    warm_up.warm_up_incidents(["veer_off", "low_energy"])
+    kalman.warm_up()
 
 
 def _keep_our_log(**_: object) -> None:
