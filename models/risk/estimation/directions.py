@@ -1,6 +1,7 @@
 """Where to look for a scenario's failures, before any has been met."""
 
-from functools import partial
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -10,6 +11,7 @@ from stopmargin.models.risk.incident import Columns, Setting
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.uq.rare_events import tempering
+from stopmargin.models.uq.rare_events.screening import Kinship
 
 
 @runtime_checkable
@@ -17,6 +19,16 @@ class _Strained(Protocol):
     """A mirrored incident that knows quantities whose extremes lead to failure on a side."""
 
     def strains(self, setting: Setting, side: str, x: Columns) -> list[Floats]: ...
+
+
+def kinships(model: GroupModel, scenarios: Sequence[Mapping[str, str]]) -> list[Kinship]:
+    """Return what each of the `scenarios` of `model`, given by its labels, shares with others."""
+    mirrored = incident_named(model.incident).mirrored or ""
+    known = cache(lambda side: tuple(map(tuple, known_directions(model, side).tolist())))
+    return [
+        Kinship(tuple(labels.values()), side := labels.get(mirrored, ""), known(side))
+        for labels in scenarios
+    ]
 
 
 def known_directions(model: GroupModel, side: str) -> Floats:

@@ -5,11 +5,10 @@ Most groups need no more than this.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
-from stopmargin.models.risk.estimation.directions import known_directions
+from stopmargin.models.risk.estimation.directions import kinships
 from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.risk.incidents import incident_named
 from stopmargin.models.serialisation import Floats, significant
@@ -26,7 +25,6 @@ from stopmargin.models.uq.streams import stream
 FLOOR = 1e-12  # below it, the model's omissions outweigh its answer
 BOUND_IN_ERRORS = 3  # where no failure is seen, the 95 % bound is three standard errors
 # These are by judgement.
-_STAGE_SIZE, _SMALLEST_STAGE = 128, 48  # draws; the second is for a costly model
 _AIM = 0.85  # of the target c.o.v., so that a group seldom needs a second round
 _ROUGH_COV = 0.25  # is enough for a total that will be stated as an upper bound
 _MOST_DRAWS = 40_000  # more are spread over further units
@@ -107,7 +105,7 @@ def surveyed(
     """
     divisor = incident_named(model.incident).sample_divisor
     strata = _strata(model, key, seed, bool(tail))
-    screening = Screening(strata, max(_STAGE_SIZE // divisor, _SMALLEST_STAGE), FLOOR / 100, tail)
+    screening = Screening(strata, divisor, FLOOR / 100, tail)
     screening.run()
     pilots = [_pilot(screening, s) for s in strata]
     finals = {i: _Final(strata[i], p.mixture) for i, p in enumerate(pilots) if p and p.centres}
@@ -176,17 +174,16 @@ def _draw(finals: list[_Final], target_cov: float, others: float, least: int, bu
 
 
 def _strata(model: GroupModel, key: str, seed: int, with_margins: bool) -> list[Stratum]:
-    incident, d = incident_named(model.incident), len(model.inputs.names)
-    known, numbers = cache(lambda side: known_directions(model, side)), dict[str, int]()
+    d, terms = len(model.inputs.names), model.scenarios.terms
     return [
         Stratum(
             term.weight,
             Stages(_response(model, term.labels, with_margins), d, stream(seed, key, "survey", i)),
-            tuple(numbers.setdefault(label, len(numbers)) for label in term.labels.values()),
-            side := term.labels.get(incident.mirrored or "", ""),
-            known(side),
+            kinship,
         )
-        for i, term in enumerate(model.scenarios.terms)
+        for i, (term, kinship) in enumerate(
+            zip(terms, kinships(model, [term.labels for term in terms]), strict=True)
+        )
     ]
 
 

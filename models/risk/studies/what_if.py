@@ -9,6 +9,7 @@ import numpy as np
 from stopmargin.models.errors import InputError
 from stopmargin.models.risk.assumptions import REPORTED, Assumed, Assumptions
 from stopmargin.models.risk.changes import Changes
+from stopmargin.models.risk.estimation.directions import kinships
 from stopmargin.models.risk.estimation.planning import all_rounds
 from stopmargin.models.risk.estimation.work import FLOOR
 from stopmargin.models.risk.fitting.group import GroupModel, columns_at, fit_runway
@@ -145,19 +146,15 @@ def _comparison(subject: Subject, before: GroupModel, after: GroupModel) -> Comp
     for side, model in enumerate((before, after)):
         for term in model.scenarios.terms:
             weights.setdefault(tuple(term.labels.items()), [0.0, 0.0])[side] = term.weight
+    scenarios = [dict(labels) for labels in weights]
     strata = [
-        Stratum((a, b), (before.limit_state(dict(labels)), after.limit_state(dict(labels))))
-        for labels, (a, b) in weights.items()
+        Stratum((a, b), (before.limit_state(labels), after.limit_state(labels)), kinship)
+        for labels, (a, b), kinship in zip(
+            scenarios, weights.values(), kinships(before, scenarios), strict=True
+        )
     ]
-    options = subject.options
-    return compare(
-        strata,
-        len(before.inputs.names),
-        options.seed,
-        options.sampler,
-        FLOOR,
-        subject.incident.sample_divisor,
-    )
+    d, divisor = len(before.inputs.names), subject.incident.sample_divisor
+    return compare(strata, d, subject.options.seed, FLOOR, divisor)
 
 
 def _compared(subject: Subject, changes: Changes, diversion: bool) -> dict[str, Any]:

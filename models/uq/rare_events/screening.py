@@ -18,13 +18,14 @@ from scipy import special
 from stopmargin.models.serialisation import Floats, Ints
 from stopmargin.models.uq.distributions.distribution import Distribution
 from stopmargin.models.uq.rare_events import importance
+from stopmargin.models.uq.rare_events.chains import Centres
 from stopmargin.models.uq.rare_events.mixtures import Mixture, fit_mixture
 from stopmargin.models.uq.rare_events.shifts import Shifts, Stages, effective_size
 
 NOTABLE = 2e-3  # the share of the total from which a stratum matters
 
 # The numbers below were set by judgement.
-_MOST_STAGES = 16
+_STAGE_SIZE, _SMALLEST_STAGE, _MOST_STAGES = 128, 48, 16
 _FEW_FAILURES, _ELITE = 6, 0.12  # with fewer, the lowest points lead: this share of a stage
 _FIRST_RADIUS = 2.6  # the farthest from the origin that a first stage draws
 _FIRST_ORIGIN_SHARE = 0.3
@@ -49,6 +50,21 @@ _HEAVY = 150  # times the probability: one draw of this weight moves an estimate
 _TAIL_EFFECTIVE, _TAIL_SHARE, _TAIL_SWEEPS, _TAIL_POINTS = 40, 0.08, 6, 12
 
 
+@dataclass(frozen=True)
+class Kinship:
+    """What a stratum has in common with others.
+
+    Attributes:
+        traits: What defines it. Like strata share many of these, and all have equally many.
+        family: Only strata of one family fail in the same directions.
+        known: Directions in which it may fail, as unit vectors.
+    """
+
+    traits: tuple[str, ...] = ()
+    family: str = ""
+    known: Centres = ()
+
+
 @dataclass
 class Stratum:
     """One term of the total, with all that screening has found out about it.
@@ -56,9 +72,7 @@ class Stratum:
     Attributes:
         weight: Its probability.
         stages: Its draws.
-        traits: Numbers that stand for what defines it. Like strata share many of them.
-        family: Only strata of one family fail in the same directions.
-        known: Directions in which it may fail, as unit vectors of shape (k, d). k may be 0.
+        kinship: What it has in common with other strata.
         own: Where it fails, or comes nearest to it; None if it has not been sampled.
         probability: The rough estimate of its probability of failure.
         effective: The number of equally weighted failures that this rests on.
@@ -74,9 +88,7 @@ class Stratum:
 
     weight: float
     stages: Stages
-    traits: tuple[int, ...]
-    family: str
-    known: Floats
+    kinship: Kinship
     own: Shifts | None = None
     probability: float = 0.0
     effective: float = 0.0
@@ -105,20 +117,21 @@ class Screening:
 
     Args:
         strata: The strata.
-        size: The number of draws in the smallest stage.
+        sample_divisor: The factor by which stages are smaller than usual, for a costly model.
         floor: A stratum that adds less than this probability never matters.
         tail: The probability at which the distribution of the output is wanted, if it is.
     """
 
     def __init__(
-        self, strata: Sequence[Stratum], size: int, floor: float, tail: float | None
+        self, strata: Sequence[Stratum], sample_divisor: int, floor: float, tail: float | None
     ) -> None:
         self.strata = sorted((s for s in strata if s.weight > 0), key=lambda s: -s.weight)
-        self.size, self.floor, self.tail, self.total = size, floor, tail, 0.0
+        self.size = max(_STAGE_SIZE // sample_divisor, _SMALLEST_STAGE)
+        self.floor, self.tail, self.total = floor, tail, 0.0
         self.origin = Shifts.equal(np.zeros((1, len(strata[0].stages.scores))))
         self._places = {id(s): i for i, s in enumerate(self.strata)}
-        self._traits = np.array([s.traits for s in self.strata])
-        self._families = np.array([s.family for s in self.strata])
+        self._traits = np.array([s.kinship.traits for s in self.strata])
+        self._families = np.array([s.kinship.family for s in self.strata])
         # For each stratum, the directions of its first few centres, and what each adds.
         self._directions = np.zeros((len(self.strata), _DIRECTIONS, self.origin.centres.size))
         self._parts = np.zeros((len(self.strata), _DIRECTIONS))
@@ -214,14 +227,14 @@ class Screening:
         """Return distinct directions, shape (k, d), for `s` to look in: those known beforehand,
         those of the other stratum most like it, and those that add most to the total.
         """
-        i, d = self._places[id(s)], self.origin.centres.size
-        parts = self._parts * (self._families == s.family)[:, None]
+        i, d, known = self._places[id(s)], self.origin.centres.size, s.kinship.known
+        parts = self._parts * (self._families == s.kinship.family)[:, None]
         parts[i] = 0
         sums = parts.sum(axis=1)
         likeness = (self._traits == self._traits[i]).sum(axis=1) + sums / (2 * sums.max() or 1)
         parts[np.argmax(likeness * (sums > 0)), :_OF_NEAREST] *= 1e100
-        every, parts, kept = self._directions.reshape(-1, d), parts.ravel(), list(s.known)
-        while len(kept) < _DIRECTIONS + len(s.known) and parts[best := parts.argmax()]:
+        every, parts, kept = self._directions.reshape(-1, d), parts.ravel(), [*map(np.array, known)]
+        while len(kept) < _DIRECTIONS + len(known) and parts[best := parts.argmax()]:
             kept.append(every[best])
             parts[every @ every[best] > _SAME_DIRECTION] = 0
         return np.array(kept).reshape(-1, d)

@@ -3,60 +3,7 @@ contribute almost nothing.
 """
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-
-from stopmargin.models.uq.rare_events import subset
-from stopmargin.models.uq.rare_events.chains import IntermediateThreshold
-from stopmargin.models.uq.rare_events.subset import Block, Level
-
-
-@dataclass(frozen=True)
-class Pilot:
-    """The outcome of one stratum's pilot run of subset simulation.
-
-    Attributes:
-        block: Its rough estimate.
-        ladder: The intermediate thresholds that it chose.
-    """
-
-    block: Block
-    ladder: tuple[IntermediateThreshold, ...]
-
-
-def run_pilots(
-    weights: Sequence[float],
-    explore: Callable[[int], Iterator[Level]],
-    tolerance: float,
-    floor: float,
-) -> list[Pilot | None]:
-    """Make a pilot run for each stratum, always deepening the one with most probability unresolved.
-
-    Args:
-        weights: The probability of each stratum.
-        explore: A function that starts the pilot run of the stratum with a given index.
-        tolerance: The runs stop when no stratum can add more than this fraction of the total.
-        floor: They also stop when no stratum can add more than this probability.
-
-    Returns:
-        The run of each stratum, or None where its whole weight is negligible.
-    """
-    pilots: list[Pilot | None] = [None] * len(weights)
-    parts = [0.0] * len(weights)
-    descents: dict[int, Iterator[Level]] = {}
-    queue = [(-weight, i) for i, weight in enumerate(weights) if weight > 0]
-    heapq.heapify(queue)
-    while queue and -queue[0][0] > max(tolerance * sum(parts), floor):
-        _, i = heapq.heappop(queue)
-        if i not in descents:
-            descents[i] = explore(i)
-        if (level := next(descents[i], None)) is None:
-            continue
-        block = level.block
-        pilots[i], parts[i] = Pilot(block, level.ladder), weights[i] * block.probability
-        if not level.is_last:
-            heapq.heappush(queue, (-weights[i] * block.reach * subset.LEVEL_PROBABILITY, i))
-    return pilots
+from collections.abc import Sequence
 
 
 def allocate(

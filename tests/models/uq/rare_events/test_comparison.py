@@ -14,7 +14,7 @@ def compared(shift, seed=0, weights=((0.99, 0.99), (0.01, 0.01))):
     parts = [Stratum(w, (plane(b), plane(b + shift))) for w, b in zip(weights, betas, strict=True)]
     p = special.ndtr(-np.add.outer(betas, [0, shift]))
     before, after = (np.array(weights) * p).sum(axis=0)
-    return compare(parts, 3, seed, "adaptive", 1e-12), after / before
+    return compare(parts, 3, seed, 1e-12), after / before
 
 
 def test_equal_models_give_exactly_1():
