@@ -3,8 +3,3 @@
 A backup is a zip archive of Zstandard files: `tables/NAME.zst` in the binary format of PostgreSQL's
 COPY, and `originals/SHA256.zst`. The schema is not in it, since the migrations build that.
 """
-
-from stopmargin.services.commands.backups.restoring import restore
-from stopmargin.services.commands.backups.writing import back_up
-
-__all__ = ["back_up", "restore"]

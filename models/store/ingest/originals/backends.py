@@ -80,7 +80,8 @@ class Folder:
                     _sync(self._root)
                 file = draft.open("xb", buffering=0)
             with file:
-                for piece in map(memoryview, packed):  # an error of the source is not ours
+                for whole in packed:  # an error of the source is not ours
+                    piece = memoryview(whole)
                     with self._reaching():
                         while piece:
                             piece = piece[file.write(piece) :]
