@@ -4,9 +4,10 @@ python benchmarks/queries.py [--landings N] [--repeats N] [--clients N]
 
 One simulated landing and its result are copied in SQL over 4 fleets, 200 runway ends and a year,
 with random values of the measurements that the trends read. The copies of the last month are whole;
-earlier ones keep few measurements, which makes the database quick to fill. One runway has a
-twentieth of the landings, so that both databases give answers of one size. It needs about 3 GB in
-the temporary folder, and fails if a request takes over twice as long, or over a second.
+earlier ones keep few measurements, and earlier results their summaries, which makes the database
+quick to fill. One runway has a twentieth of the landings, so that both databases give answers of
+one size. It needs about 3 GB in the temporary folder, and fails if a request takes over twice as
+long, or over a second.
 """
 
 import argparse
@@ -115,12 +116,11 @@ def copy_runs(runs, fleet_names, ends):
     fleet = one_of(fleet_names, f"i % {FLEETS}")
     airport, runway = (one_of([end[k] for end in ends], f"i % {ENDS}") for k in (1, 2))
 
-    def renamed(**names):
+    def renamed(each, **names):
         given = ", ".join(f"'{key}', {value}" for key, value in names.items())
-        return {
-            column: f"(t.{column}::jsonb || jsonb_build_object({given}))::json"
-            for column in ("summary", "document")
-        }
+        changed = f"::jsonb || jsonb_build_object({given}))::json"
+        whole = f"CASE WHEN i / {each} = {runs - 1} THEN (t.document{changed} ELSE '{{}}' END"
+        return {"summary": f"(t.summary{changed}", "document": whole}
 
     day = f"now() - ({runs - 1} - i) * interval '365 days' / {runs}"
     return [
@@ -129,11 +129,11 @@ def copy_runs(runs, fleet_names, ends):
         copies(
             tables.results, runs * ENDS, "level = 'runway'", run_id=f"i / {ENDS} + 1000",
             runway_end_id=one_of([end.id for end in ends], f"i % {ENDS}"), airport=airport,
-            fleet=fleet, **renamed(fleet=fleet, airport=airport, runway=runway),
+            fleet=fleet, **renamed(ENDS, fleet=fleet, airport=airport, runway=runway),
         ),
         copies(
             tables.results, runs * FLEETS, "level = 'fleet'", id=f"i + 1000 + {runs * ENDS}",
-            run_id=f"i / {FLEETS} + 1000", fleet=fleet, **renamed(fleet=fleet),
+            run_id=f"i / {FLEETS} + 1000", fleet=fleet, **renamed(FLEETS, fleet=fleet),
         ),
         copies(tables.alerts, runs * 5, result_id="i * 37 + 1000"),
         *(f"UPDATE {table} SET run_id = {runs + 999}" for table in ("current_runs", "groups")),

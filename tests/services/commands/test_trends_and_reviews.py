@@ -2,11 +2,28 @@
 
 import csv
 import re
+from datetime import timedelta
 
+from stopmargin.models.store.queries.result_listings import ResultFilter, all_results
+from stopmargin.models.store.tables import results, runs
 from support import flights, landing_tables
 
 
-def test_a_data_fault_outlasts_reprocess_and_leaves_the_rates_and_the_results(stopmargin, tmp_path):
+def add_earlier_run(db, **figures):
+    """Store the one run and its fleet's total again, as of a year ago and with these `figures`."""
+    run = db.execute(runs.select()).mappings().one()
+    db.execute(
+        runs.insert().values({**run, "id": 0, "started_at": run["started_at"] - timedelta(365)})
+    )
+    total = db.execute(results.select().filter_by(level="fleet")).mappings().one()
+    summary = total["summary"] | figures
+    db.execute(results.insert().values({**total, "id": 0, "run_id": 0, "summary": summary}))
+    db.commit()
+
+
+def test_a_data_fault_outlasts_reprocess_and_leaves_the_rates_and_the_results(
+    stopmargin, commands_db, tmp_path
+):
     table = landing_tables.rows()
     table[1][0], table[2][0], table[3][7:10:2] = "2025-03-04", "", (1000, 1700)
     (tmp_path / "table.csv").write_text(flights.text(table))
@@ -39,21 +56,22 @@ def test_a_data_fault_outlasts_reprocess_and_leaves_the_rates_and_the_results(st
     assert ",'=1+1,Ada," in stopmargin("reviews", "--state=data_fault", "--format=csv").stdout
 
     stopmargin("refresh")
-    for level in ("runway", "airport", "fleet"):
-        [result] = stopmargin.json("results", "--by", level)
-        assert (result["landings"], result["landings_left_out"]) == (12, 1)
-        assert result["note_kinds"].count("data_faults") == 1
+    found = [result.as_json() for result in all_results(commands_db, ResultFilter())]
+    assert [(one["landings"], one["landings_left_out"]) for one in found] == [(12, 1)] * 3
+    assert all(one["note_kinds"].count("data_faults") == 1 for one in found)
 
     stopmargin("export", "trends", "--output", "trends.csv")
     with (tmp_path / "trends.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["event"] == "long_landing"]
     assert [(row["landings"], row["events"]) for row in rows[3:]] == [("11", "1"), ("1", "0")]
 
-    stopmargin("report", "--output", "report.html", "--details=0", "--no-advise")
+    add_earlier_run(commands_db, probability=0.5, data_interval=[0.4, 0.6])
+    stopmargin("report", "--output", "report.html", "--details=0")
     first_page = (tmp_path / "report.html").read_text().partition("<article")[0]
     assert re.findall(r"<h2>([A-Za-z ]*[a-z])", first_page) == [
         "What has changed", "The worst runways", "Slippery runways", "What would help most",
         "Event trends",
     ]  # fmt: skip
-    for words in ("leave out 1 landing with", "11 landings in 2025-06", "EDDH 23"):
+    for words in ("leave out 1 landing with", "11 landings in 2025-06", "of landings."):
         assert words in first_page
+    assert re.search(r"Down</span> Overrun risk of fleet one: .*, from 1 in 2 at", first_page)
