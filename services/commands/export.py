@@ -104,7 +104,7 @@ def write_report(
         wanted = operator, incident, fleet, airport and airport.upper()
         if advise:
             _advise(db, result_listings.ResultFilter("runway", incident, operator, *wanted[2:]))
-        text = report(db, *wanted, details, load_settings())
+        text = report(db, *wanted, details, settings=load_settings())
         partial.write_text(text, "utf-8", "replace")
     console.say(f"The report is in {path}.")
 

@@ -68,7 +68,8 @@ class EventCounts:
     def of(cls, sums: Sums, event: str | None, least: str) -> "EventCounts":
         """Return the counts in `sums` of this `event`, or of all, from the severity `least` up."""
         row, level = sums.counts.reshape(_SHAPE)[_ROWS[event]].tolist(), SEVERITIES.index(least)
-        return cls(*(row[k + level] for k in (_EVENTS, _LEFT_OUT, _SQUARES)), row[_UNMEASURED])
+        events, left_out, squares = (row[k + level] for k in (_EVENTS, _LEFT_OUT, _SQUARES))
+        return cls(events, left_out, squares, row[_UNMEASURED])
 
 
 def added(parts: Sequence[Sums]) -> Sums:

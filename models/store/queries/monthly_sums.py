@@ -78,7 +78,8 @@ def stale_months(db: sa.Connection, fleet_ids: Iterable[int]) -> dict[int, list[
     """Return the stale months of those of these fleets that have any, by the fleet's id."""
     c = stale_sums.c
     query = sa.select(c.fleet_id, sa.func.array_agg(c.month.distinct())).group_by(c.fleet_id)
-    return dict(db.execute(query.where(among(c.fleet_id, list(fleet_ids)))).all())
+    rows = db.execute(query.where(among(c.fleet_id, list(fleet_ids))))
+    return {fleet_id: list(months) for fleet_id, months in rows}
 
 
 def take_marks(db: sa.Connection, fleet_id: int, month: int) -> set[int | None]:
@@ -156,7 +157,7 @@ def replace_landings(
     stale = _s.all_runways | _on(_s.runway_end_id, end_ids)
     db.execute(monthly_sums.delete().filter_by(**key).where(stale))
     kept = db.execute(monthly_sums.select().filter_by(**key, all_runways=False)).mappings().all()
-    if parts := [*kept, *rows]:
+    if parts := [*map(dict, kept), *rows]:
         db.execute(monthly_sums.insert(), [*rows, _row(_total(parts), **key, all_runways=True)])
 
 

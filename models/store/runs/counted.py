@@ -77,8 +77,10 @@ def with_left_out(
     A total also counts the runways that have no result because all their landings were left out.
     """
     o = left_out_landings.c
-    query = sa.select(fleets.c.operator, fleets.c.name, runway_ends.c.airport, o.runway_end_id)
-    query = query.add_columns(o.landings).join_from(left_out_landings, fleets)
+    query = sa.select(
+        fleets.c.operator, fleets.c.name, runway_ends.c.airport, o.runway_end_id, o.landings
+    )
+    query = query.join_from(left_out_landings, fleets)
     query = query.join(runway_ends, runway_ends.c.id == o.runway_end_id).where(o.run_id == run_id)
     counts = Counter[tuple[str, str | None, int | str | None]]()
     for operator, fleet, airport, end_id, count in db.execute(query):

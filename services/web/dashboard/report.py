@@ -10,7 +10,7 @@ from stopmargin.models.errors import InputError
 from stopmargin.models.store.queries import result_listings, study_listings
 from stopmargin.models.store.queries.listings import LandingFilter
 from stopmargin.services.presentation import trend_tables
-from stopmargin.services.settings import Settings, load_settings
+from stopmargin.services.settings import Settings
 from stopmargin.services.web.dashboard.meeting import meeting
 from stopmargin.services.web.dashboard.ranking import Ranking, ranking
 from stopmargin.services.web.dashboard.rendering import render
@@ -27,7 +27,8 @@ def report(
     fleet: str | None,
     airport: str | None,
     details: int = 1,
-    settings: Settings | None = None,
+    *,
+    settings: Settings,
     patience_s: float = math.inf,
 ) -> str:
     """Return the report as HTML: a page for the safety meeting, and then every runway ranked.
@@ -41,7 +42,7 @@ def report(
         fleet: Report only on this fleet.
         airport: Report only on this airport.
         details: How many of each incident's worst runways are shown in full.
-        settings: They hold the thresholds of the events. By default they are loaded.
+        settings: They hold the thresholds of the events.
         patience_s: The longest time to spend on counting new landings' events, for each operator.
 
     Raises:
@@ -74,7 +75,6 @@ def report(
     if not sections:
         raise InputError("there are no such results to report. Check the names, or refresh first.")
     made = datetime.now(UTC).isoformat()
-    settings = settings or load_settings()
     meetings = [
         meeting(db, settings, LandingFilter(owner, fleet, airport), own, patience_s)
         for owner, own in rankings.items()
