@@ -17,6 +17,7 @@ import numpy as np
 import redis
 import sqlalchemy as sa
 
+from stopmargin.models.risk.estimation import similar_models
 from stopmargin.models.risk.fitting.fleet import FleetData
 from stopmargin.models.risk.incidents import all_incidents
 from stopmargin.models.store import jobs
@@ -93,6 +94,7 @@ def _worker(urls, processes, clocks):
     clock(FleetData, "shared_fits", FITS)
     for name in ("from_scores", "from_scores_independently"):
         clock(JointModel, name, MODELS)
+    clock(similar_models, "from_scores_of_each", MODELS)
     for incident in all_incidents().values():
         for name in ("margin", "margins"):
             clock(incident, name, MODELS)

@@ -28,7 +28,7 @@ def measured(count):
     tenth = max(count // 10, 1)
     sizes = {"one": (1, LANDINGS), "three": (3, LANDINGS), "tenth": (tenth, LANDINGS)}
     sizes |= {"deep": (tenth, 10 * LANDINGS), "whole": (count, LANDINGS)}
-    flown = iter(measurements(sum(n * each for n, each in sizes.values()) + count + 1))
+    flown = iter(measurements(sum(n * each for n, each in sizes.values()) + count + LANDINGS))
     with tempfile.TemporaryDirectory() as folder, cluster(folder) as c:
         runways.seed(c.db)
         ends, runs = usual_ends(c.db, max(count, 3)), {}

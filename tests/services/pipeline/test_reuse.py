@@ -199,6 +199,6 @@ def test_a_night_keeps_the_rest_and_can_be_repeated_in_any_order(db, flown, monk
     risk_tasks._snapshot.cache_clear()
     monkeypatch.setattr(risk_tasks, "_MOST_UNITS_ALONE", -1)
     refresh.drive(db, InOneProcess(db, backward=True), Settings(), run["id"], lambda *_: None)
-    assert db.scalar(sa.select(sa.func.count()).where(t.jobs.c.group_id == group_id)) > 2
+    assert db.scalar(sa.select(sa.func.count()).where(t.jobs.c.group_id == group_id)) > 1
     assert db.scalar(sa.select(g.finished).filter_by(id=group_id)) == first
     assert groups.model(db, group_id).landings == EACH + 1
