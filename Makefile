@@ -37,7 +37,7 @@ reference: install
 # Every benchmark runs, even after an earlier one has missed its target.
 bench: install
 	@$(PIP) install --constraint constraints.txt --no-build-isolation $(LINK) '.[bench]' >&2
-	@missed=0; for name in kernels sampling decoding ingest refresh; do \
+	@missed=0; for name in kernels sampling decoding ingest release refresh reuse; do \
 		$(BIN)/python benchmarks/$$name.py || missed=1; echo; \
 	done; exit $$missed
 

@@ -200,6 +200,7 @@ def requests(api, end):
         "Page of the network, with its map": "/",
         "Page of a runway, with its plan": f"/runway?{busy}",
         "Page of a landing, with its fleet's band": f"/landings/{event['landing']}",
+        "Page that compares two periods": "/compare?to_month=2025-06&other_from_month=2025-07",
         "Report": "/report",
     }
 

@@ -91,7 +91,7 @@ def study(kind: str, **question: Any) -> list[dict[str, Any]]:
     """Put a question to the current results, and wait for the workers' answers.
 
     Args:
-        kind: "what_if", "advise", "explain", "validate" or "risky_landings".
+        kind: "what_if", "advise", "explain", "compare", "validate" or "risky_landings".
         **question: The fields of the question, which docs/studies.md lists. Every kind takes an
             `incident`, and an `operator`, `fleet`, `airport` and `runway` to narrow it. A what-if
             also takes its changes, whose names end in their units, such as `tailwind_limit_kt`.

@@ -14,8 +14,9 @@ from stopmargin.models.risk.estimation.planning import next_round
 from stopmargin.models.risk.fitting.fleet import FleetData
 from stopmargin.models.risk.fitting.group import GroupModel, fit_group
 from stopmargin.models.risk.incidents import incident_named
+from stopmargin.models.risk.questions import Compare
 from stopmargin.models.risk.results import totals
-from stopmargin.models.risk.studies import answer
+from stopmargin.models.risk.studies import answer, differences
 from stopmargin.models.risk.studies.subject import Subject
 from stopmargin.models.store.ingest.runways import ends_by_id
 from stopmargin.models.store.jobs import Job
@@ -103,8 +104,22 @@ def _fleet(db: sa.Connection, snapshot_id: int, fit_id: int | None, incident: st
 def study(db: sa.Connection, job: Job) -> Any:
     """Return the answer to the part of a study that `job` holds, from its group's model in `db`."""
     part = serialisation.load(studies.Part, job.unit)
+    if not (part.other and isinstance(part.question, Compare)):
+        return answer(_subject(db, part), part.question)
+    sides = (
+        differences.Side(
+            _subject(db, one),
+            side | {key: one.names[key] for key in ("fleet", "airport", "runway")},
+            studies.landings_between(db, one.group_id, side["from_month"], side["to_month"]),
+        )
+        for one, side in zip((part, part.other), part.question.sides, strict=True)
+    )
+    return differences.answer(*sides)
+
+
+def _subject(db: sa.Connection, part: studies.Part) -> Subject:
     group = _group(db, part.group_id)
-    subject = Subject(
+    return Subject(
         _fleet_of(db, group),
         part.runway_end_id,
         _model(db, part.group_id),
@@ -112,7 +127,6 @@ def study(db: sa.Connection, job: Job) -> Any:
         replace(group.options, audit=False),
         ends_by_id(db, [part.runway_end_id])[part.runway_end_id] if part.is_new else None,
     )
-    return answer(subject, part.question)
 
 
 # These rows never change, and a worker keeps one connection.

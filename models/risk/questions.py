@@ -1,12 +1,13 @@
 """The questions that a study can put to the latest results. docs/studies.md explains them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from stopmargin.models.risk.changes import Changes
 
 _Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
+_Month = Annotated[str, Field(pattern=r"^[0-9]{4}-(0[1-9]|1[0-2])$")]
 
 
 class About(BaseModel):
@@ -133,6 +134,70 @@ class RiskyLandings(About):
     )
 
 
+class Sides(About):
+    """The two sides of a comparison. The second takes from the first what it leaves out."""
+
+    from_month: _Month | None = Field(
+        default=None,
+        title="First month",
+        description="The first side takes the landings from this month on, such as 2025-01.",
+    )
+    to_month: _Month | None = Field(
+        default=None,
+        title="Last month",
+        description="The first side takes the landings up to and including this month.",
+    )
+    other_fleet: _Name | None = Field(
+        default=None,
+        title="Fleet of the second side",
+        description="By default it is the first side's.",
+    )
+    other_airport: _Name | None = Field(
+        default=None,
+        title="Airport of the second side",
+        description="By default it is the first side's.",
+    )
+    other_runway: _Name | None = Field(
+        default=None,
+        title="Runway of the second side",
+        description="By default it is the first side's, or each one of another airport.",
+    )
+    other_from_month: _Month | None = Field(
+        default=None,
+        title="First month of the second side",
+        description="If neither of its months is given, it has the first side's period.",
+    )
+    other_to_month: _Month | None = Field(
+        default=None,
+        title="Last month of the second side",
+        description="If neither of its months is given, it has the first side's period.",
+    )
+
+    @property
+    def sides(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The fleet, airport, runway and months of each side. What is None matches all."""
+        keys = ("fleet", "airport", "runway", "from_month", "to_month")
+        first = {key: getattr(self, key) for key in keys}
+        second = first | {"fleet": self.other_fleet or self.fleet}
+        if self.other_airport not in (None, self.airport):
+            second |= {"airport": self.other_airport, "runway": None}
+        if self.other_runway:
+            second["runway"] = self.other_runway
+        if self.other_from_month or self.other_to_month:
+            second |= {"from_month": self.other_from_month, "to_month": self.other_to_month}
+        return first, second
+
+
+class Compare(Sides):
+    """Asks for the ratio of two risks, and for the inputs that make the difference."""
+
+    kind: Literal["compare"] = Field(
+        default="compare",
+        title="Kind of study",
+        description="Selects the study that `stopmargin compare` makes.",
+    )
+
+
 Question = Annotated[
-    WhatIf | Advise | Explain | Validate | RiskyLandings, Field(discriminator="kind")
+    WhatIf | Advise | Explain | Validate | RiskyLandings | Compare, Field(discriminator="kind")
 ]

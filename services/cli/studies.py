@@ -156,6 +156,34 @@ def explain(
     _answer("explain", dict(locals()))
 
 
+def _month(title: str) -> Any:
+    return typer.Option(metavar="YYYY-MM", help=title)
+
+
+@app.command()
+def compare(
+    airport: OnlyAirport = None,
+    runway: OnlyRunway = None,
+    fleet: OnlyFleet = None,
+    operator: OnlyOperator = None,
+    from_month: Annotated[str | None, _month("First month.")] = None,
+    to_month: Annotated[str | None, _month("Last month.")] = None,
+    other_airport: Annotated[str | None, typer.Option(help="Airport of the second side.")] = None,
+    other_runway: Annotated[str | None, typer.Option(help="Runway of the second side.")] = None,
+    other_fleet: Annotated[str | None, typer.Option(help="Fleet of the second side.")] = None,
+    other_from_month: Annotated[str | None, _month("First month of the second side.")] = None,
+    other_to_month: Annotated[str | None, _month("Last month of the second side.")] = None,
+    incident: Incident = "overrun",
+    workers: Workers = None,
+    form: Format = Form.TABLE,
+) -> None:
+    """Compare the risk of two runways, fleets or periods, and show what makes the difference.
+
+    The options without "other" choose the first side. For the second, give only what differs.
+    """
+    _answer("compare", dict(locals()))
+
+
 @app.command()
 def validate(
     airport: OnlyAirport = None,

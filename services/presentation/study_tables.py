@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from stopmargin.services.presentation import causes, console, output, units
+from stopmargin.services.presentation import causes, comparisons, console, output, units
 from stopmargin.services.presentation.labels import quantity, reading
 from stopmargin.services.presentation.output import Column, Document, write_table, write_text
 from stopmargin.services.presentation.tables import (
@@ -17,7 +17,12 @@ from stopmargin.services.presentation.tables import (
     power,
 )
 
-_ROWS = {"explain": "inputs", "validate": "quantiles", "risky_landings": "ranked"}
+_ROWS = {
+    "explain": "inputs",
+    "validate": "quantiles",
+    "risky_landings": "ranked",
+    "compare": "inputs",
+}
 _LISTED = 15  # risky landings in a table
 
 
@@ -28,6 +33,8 @@ def rows_of(kind: str, items: Sequence[Document]) -> tuple[list[str], list[Docum
     """
 
     def plain(document: Document) -> Iterator[tuple[str, Any]]:
+        for side in ("first", "second"):
+            yield from ((f"{side}_{k}", cell) for k, cell in flat(document.get(side, {})).items())
         for key, value in flat(document).items():
             if isinstance(value, dict) and "probability" in value:
                 yield key, value["probability"]
@@ -255,4 +262,5 @@ _TABLES: dict[str, Callable[[Sequence[Document]], None]] = {
     "explain": _explanation,
     "validate": _backtests,
     "risky_landings": _risky,
+    "compare": comparisons.write_comparisons,
 }

@@ -25,6 +25,7 @@ from stopmargin.services.web.common import errors
 from stopmargin.services.web.common.middleware import ROOT, RequestMiddleware
 from stopmargin.services.web.common.proxies import ProxyMiddleware
 from stopmargin.services.web.dashboard import (
+    compare_page,
     flight_pages,
     rendering,
     risk_pages,
@@ -69,7 +70,7 @@ def create_app(settings: Settings, database_url: str) -> FastAPI:
         system_routes,
     ):
         app.include_router(routes.router, prefix=ROOT)
-    for pages in (sign_in, risk_pages, flight_pages, trend_pages):
+    for pages in (sign_in, risk_pages, flight_pages, trend_pages, compare_page):
         app.include_router(pages.router)
     return app
 

@@ -1,9 +1,13 @@
 """A client of the HTTP API, and long-running commands with their logs."""
 
+import contextlib
 import json
+import socket
 import subprocess
+import threading
 
 import httpx
+import uvicorn
 
 from support.cli import eventually
 
@@ -74,3 +78,17 @@ class Service:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+@contextlib.contextmanager
+def serving(app):
+    """Serve the web application `app` from a thread, and yield its URL on this machine."""
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off", ws="none"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        (thread := threading.Thread(target=server.run, args=[[listener]])).start()
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join()
+            app.state.engine.dispose()

@@ -261,15 +261,36 @@ def ratios(
     incident, fitted = incident_named(model.incident), _variant(model, "", 0)
     every = [(source, k) for source, n in counts(model.incident).items() for k in range(n)]
     same_physics = incident.weight_only_assumptions | incident.input_only_assumptions
-    weigh = _weigher(model, tracked)
-    # Each sample's weights, and the place among `distinct` of the model that gives the rest.
+    others = [_variant(model, *sample) for sample in every[numbers.start : numbers.stop]]
+    alike = [source in same_physics for source, _ in every[numbers.start : numbers.stop]]
+    return ratios_to(fitted, others, tracked, alike, numbers.start)
+
+
+def ratios_to(
+    fitted: GroupModel,
+    others: Sequence[GroupModel],
+    tracked: Sequence[TrackedScenario],
+    same_physics: Sequence[bool],
+    first_turn: int = 0,
+) -> tuple[float, ...]:
+    """Return the probability of each of several similar models, divided by that of `fitted`.
+
+    Args:
+        fitted: The model to compare with.
+        others: Its variants, with other settings or inputs. Their scenarios are reweighted here.
+        tracked: The scenarios over which the probabilities are summed.
+        same_physics: For each variant, whether its setting acts on nothing but weights and inputs.
+        first_turn: Which of a few samples of random numbers the models take first, in turn.
+    """
+    weigh = _weigher(fitted, tracked)
+    # Each variant's weights, and the place among `distinct` of the model that gives the rest.
     distinct, weights, places = [fitted], [weigh(fitted)], [0]
-    for source, number in every[numbers.start : numbers.stop]:
+    for other, is_alike in zip(others, same_physics, strict=True):
         try:
-            weights.append(weigh(other := _variant(model, source, number)))
+            weights.append(weigh(other))
         except AllDiverted:  # where no one lands, there is no other risk per landing
             weights.append(weigh(other := fitted))
-        if source in same_physics or other.setting == fitted.setting:
+        if is_alike or other.setting == fitted.setting:
             other = replace(other, setting=fitted.setting)
         if other.setting is fitted.setting and other.inputs == fitted.inputs:
             places.append(0)
@@ -277,7 +298,7 @@ def ratios(
             places.append(len(distinct))
             distinct.append(other)
     table, firsts = np.array(weights), np.unique(places, return_index=True)[1]
-    regions, turns = _regions(fitted, tracked), (numbers.start + firsts).tolist()
+    regions, turns = _regions(fitted, tracked), (first_turn + firsts).tolist()
     chances = similar_models.probabilities(distinct, turns, regions, table[firsts])
     totals = _LEAST_RISK + (table * chances[places]).sum(axis=1)
     return tuple((totals[1:] / totals[0]).tolist())

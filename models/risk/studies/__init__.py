@@ -12,7 +12,8 @@ from stopmargin.models.risk.studies.subject import Subject
 def answer(subject: Subject, question: questions.Question) -> dict[str, Any]:
     """Answer `question` for the group `subject`, as a JSON object.
 
-    `Advise` is not accepted here: it is asked as one what-if for each mitigation.
+    `Advise` is not accepted here: it is asked as one what-if for each mitigation. Neither is
+    `Compare`, which has two groups and is answered by `differences`.
     """
     match question:
         case questions.WhatIf():

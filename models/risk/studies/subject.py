@@ -19,12 +19,14 @@ class StoredFigure:
         probability: The probability per landing, if there is one.
         cov: Its coefficient of variation, if it has one.
         diverted_share: The share of approaches that are diverted.
+        data_interval: Its data interval, if it has one.
     """
 
     status: str
     probability: float | None
     cov: float | None
     diverted_share: float | None
+    data_interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,16 @@
 The ids of studies and landings are those that `aliases` gives to the reader of the connection.
 """
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
 import sqlalchemy as sa
 
+from stopmargin.models import serialisation
 from stopmargin.models.risk.notes import MITIGATION_CAVEATS, NoteKind
+from stopmargin.models.risk.questions import Question
+from stopmargin.models.risk.results.ratio import over_runways, ratio_of
 from stopmargin.models.store.database import among
 from stopmargin.models.store.paging import Document, Page, given
 from stopmargin.models.store.queries import aliases
@@ -78,7 +82,23 @@ def study(db: sa.Connection, study_id: int, operator: str | None = None) -> Docu
     items = [_answer(*row) for row in (db.execute(rows) if one["state"] == "complete" else ())]
     if aliases.is_de_identified(db):
         _de_identify(db, study_id, items)
-    return one | {"items": _ranked(items) if one["question"]["kind"] == "advise" else items}
+    arranged = {"advise": _ranked, "compare": _with_total}.get(one["question"]["kind"], list)
+    return one | {"items": arranged(items)}
+
+
+def with_question(db: sa.Connection, question: Question) -> Document | None:
+    """Return the latest study of exactly this `question` on the current results, if any."""
+    s, c = studies.c, current_runs.c
+    run = sa.select(c.run_id).filter_by(operator=question.operator, incident=question.incident)
+    query = sa.select(aliases.shown_id(db, s.id)).where(s.run_id == run.scalar_subquery())
+    study_id = db.scalar(query.where(asks(question)).order_by(s.id.desc()).limit(1))
+    return study(db, study_id) if study_id else None
+
+
+def asks(question: Question) -> sa.ColumnElement[bool]:
+    """Return the condition that a study is of this `question`."""
+    # PostgreSQL cannot compare JSON values, but equal questions are dumped alike.
+    return sa.cast(studies.c.question, sa.Text) == json.dumps(serialisation.dump(question))
 
 
 def _de_identify(db: sa.Connection, study_id: int, answers: list[Document]) -> None:
@@ -89,7 +109,8 @@ def _de_identify(db: sa.Connection, study_id: int, answers: list[Document]) -> N
     shown = aliases.shown_ids(db, landings.c.id, listed)
     for answer in answers:
         if not is_current:
-            answer["landings"] = coarse_count(answer["landings"])
+            for counted in (answer, *(answer[key] for key in ("first", "second") if key in answer)):
+                counted["landings"] = coarse_count(counted["landings"])
         for one in answer.get("ranked", ()):
             one |= {name: coarse_figure(name, value) for name, value in one.items()}
             one["landing"] = shown[one["landing"]]
@@ -140,6 +161,23 @@ def _ranked(items: list[Document]) -> list[Document]:
         for group in groups.values()
         for rank, item in enumerate(sorted(group, key=lambda item: -item["merit"]), 1)
     ]
+
+
+def _with_total(items: list[Document]) -> list[Document]:
+    """Put their total before the answers of a comparison, if these are runway by runway."""
+    known = [item for item in items if item.get("ratio_interval")]
+    pairs = [(item["first"], item["second"]) for item in known]
+    fleets = {(first["fleet"], second["fleet"]) for first, second in pairs}
+    if len(pairs) < 2 or any(a[key] != b[key] for a, b in pairs for key in ("airport", "runway")):
+        return items
+    first, second = (
+        {**side, "fleet": side["fleet"] if len(fleets) == 1 else None}
+        for side in over_runways(pairs)
+    )
+    note = f"this is the total of the {len(pairs)} runways below, in the same mix for both sides"
+    total = {key: first[key] for key in (*_PLACE, "landings")} | ratio_of(first, second)
+    total |= {"first": first, "second": second, "inputs": [], "other_factor": None}
+    return [known[0] | total | {"notes": [note], "note_kinds": [NoteKind.OTHER.value]}, *items]
 
 
 def file_names(db: sa.Connection, landing_ids: list[int]) -> dict[int, str]:

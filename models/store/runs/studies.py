@@ -1,7 +1,6 @@
 """Studies: a question, the groups of the current run that it is about, and a job for each."""
 
-import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -36,6 +35,7 @@ class Part:
         is_new: Whether the fleet has not landed there.
         before: The published figure that the answer starts from.
         question: The question. Advice is expanded to one what-if for each mitigation.
+        other: The second side of a comparison.
     """
 
     names: dict[str, Any]
@@ -44,6 +44,7 @@ class Part:
     is_new: bool
     before: StoredFigure
     question: questions.Question
+    other: "Part | None" = None
 
 
 def request(db: sa.Connection, question: questions.Question) -> int:
@@ -56,18 +57,20 @@ def request(db: sa.Connection, question: questions.Question) -> int:
         InputError: If the question matches no result, too many, or results of other code.
     """
     incident_named(question.incident)
+    spellings = {"airport": airport_code, "runway": str.upper}
     place = {
-        "airport": question.airport and airport_code(question.airport),
-        "runway": question.runway and question.runway.upper(),
+        key: spell(value)
+        for name, spell in spellings.items()
+        for key in (name, f"other_{name}")
+        if (value := getattr(question, key, None))
     }
     question = question.model_copy(update=place)
     run_id, found = _groups(db, question)
     operator = found[0].blank["operator"]
-    asked = serialisation.dump(question.model_copy(update={"operator": operator}))
+    question = question.model_copy(update={"operator": operator})
     s = t.studies.c
     earlier = sa.select(s.id).where(s.run_id == run_id, s.operator == operator)
-    # PostgreSQL cannot compare JSON values, but equal questions are dumped alike.
-    same = db.scalars(earlier.where(sa.cast(s.question, sa.Text) == json.dumps(asked))).all()
+    same = db.scalars(earlier.where(study_listings.asks(question))).all()
     for study_id, shown in aliases.shown_ids(db, s.id, same).items():
         if not any(one["failed"] for one in study_listings.page(db, None, None, 1, shown).items):
             return int(study_id)
@@ -76,8 +79,11 @@ def request(db: sa.Connection, question: questions.Question) -> int:
             "these results are from another version of Stopmargin. Refresh them first."
         )
     parts = _parts(db, run_id, question, found)
+    if isinstance(question, questions.Compare):
+        parts = _paired(db, run_id, question, parts)
     if len(parts) > _MOST_JOBS:
         raise InputError(f"that makes over {_MOST_JOBS:,} answers. Name a fleet or an airport.")
+    asked = serialisation.dump(question)
     new = t.studies.insert().values(run_id=run_id, operator=operator, question=asked)
     study_id = int(db.execute(new.returning(s.id)).scalar_one())
     jobs.add(db, jobs.Kind.STUDY, [(study_id, serialisation.dump(part)) for part in parts])
@@ -156,6 +162,51 @@ def _parts(
         for before in [stated[row.blank["fleet"], row.runway_end_id]]
         for one in _expanded(db, question, row.id)
     ]
+
+
+def _paired(
+    db: sa.Connection, run_id: int, question: questions.Compare, firsts: list[Part]
+) -> list[Part]:
+    """Give each group of the first side each of the second that differs only as was asked."""
+    first, second = question.sides
+    if first == second:
+        raise InputError("the two sides are the same. Name another fleet, runway or period.")
+    if any((s["from_month"] or "") > (s["to_month"] or "9999-12") for s in (first, second)):
+        raise InputError("a first month is after its last one. Swap them.")
+    asked = question.model_copy(update={key: second[key] for key in ("fleet", "airport", "runway")})
+    alike = [key for key in ("fleet", "airport", "runway") if first[key] == second[key]]
+    alike = [key for key in alike if key != "runway" or "airport" in alike]
+    same_period = all(first[key] == second[key] for key in ("from_month", "to_month"))
+    seconds: dict[tuple[str, ...], list[Part]] = {}
+    for one in _parts(db, run_id, question, _groups(db, asked)[1]):
+        seconds.setdefault(tuple(one.names[key] for key in alike), []).append(one)
+    pairs = [
+        replace(one, other=other)
+        for one in firsts
+        for other in seconds.get(tuple(one.names[key] for key in alike), ())
+        if not (same_period and other.group_id == one.group_id)
+    ]
+    if not pairs:
+        raise InputError(
+            "the two sides have no fleet or runway in common. Name the fleet, the airport and the "
+            "runway of each."
+        )
+    return pairs
+
+
+def landings_between(
+    db: sa.Connection, group_id: int, from_month: str | None, to_month: str | None
+) -> list[int] | None:
+    """Return the ids of the landings of a group's fleet in these months, such as "2025-06".
+
+    If neither month is given, return None, which stands for all landings.
+    """
+    if not (from_month or to_month):
+        return None
+    c, months = t.landings.c, (from_month or "0001-01", to_month or "9999-12")
+    fleet = sa.select(t.snapshots.c.fleet_id).join(t.groups).where(t.groups.c.id == group_id)
+    within = c.month.between(*(int(month.replace("-", "")) for month in months))
+    return list(db.scalars(sa.select(c.id).where(c.fleet_id == fleet.scalar_subquery(), within)))
 
 
 def _names(row: Any) -> dict[str, Any]:

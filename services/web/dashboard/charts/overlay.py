@@ -1,0 +1,47 @@
+"""Draws two distributions of a measurement over each other."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from stopmargin.models.risk.results.tally import Tally
+from stopmargin.services.presentation.labels import quantity
+from stopmargin.services.web.dashboard.charts.canvas import BLUE, ORANGE, chance_axes, chart
+
+_STYLES = (("First", BLUE, "solid"), ("Second", ORANGE, "dashed"))
+_BINS = (6, 30)  # the fewest and the most; between them, √n of the smaller side
+_OUTLIERS = 0.002  # so large a share at each end may lie outside the histogram
+
+
+@chart(5.6, 3.4)
+def histograms(figure: Figure, measurement: str, tallies: Sequence[Tally]) -> None:
+    """Draw the share of each side's landings at each value. `tallies` holds both sides' values."""
+    shown, known = quantity(measurement), [one for one in tallies if one.landings]
+    ends = [end for one in known for end in one.quantiles([_OUTLIERS, 1 - _OUTLIERS])]
+    count = int(np.clip(min(one.landings for one in known) ** 0.5, *_BINS))
+    edges = np.histogram_bin_edges(ends, count)
+    axes = figure.add_axes((0.13, 0.15, 0.84, 0.82), xlabel=shown.heading, ylabel="Landings")
+    for one, (name, colour, line) in zip(tallies, _STYLES, strict=True):
+        if one.landings:
+            shares = np.histogram(one.values, edges, weights=one.counts / one.landings)[0]
+            at = edges * shown.factor
+            axes.stairs(shares, at, fill=True, color=colour, alpha=0.18)
+            axes.stairs(shares, at, color=colour, linestyle=line, linewidth=2, label=name)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.legend(loc="upper right")
+
+
+@chart(5.6, 3.4)
+def tails(figure: Figure, measurement: str, tallies: Sequence[Tally]) -> None:
+    """Draw the share of each side's landings at or beyond each value, as `histograms` has them."""
+    shown = quantity(measurement)
+    axes = chance_axes(figure, 0.5 / max(*(one.landings for one in tallies), 5), 1.1)
+    for one, (name, colour, line) in zip(tallies, _STYLES, strict=True):
+        if one.landings:
+            beyond = np.cumsum(one.counts[::-1])[::-1] / one.landings
+            style = {"color": colour, "linestyle": line, "marker": "." * (one.landings < 30)}
+            axes.plot(one.values * shown.factor, beyond, label=name, linewidth=2, **style)
+    axes.set(xlabel=shown.heading)
+    axes.legend(loc="lower left")
