@@ -20,8 +20,10 @@ WIDTH, HEIGHT = 560, 340  # in pixels, on a desktop
 _PHONE = 0.55  # the map's size on a phone, where the text keeps its own
 _UNITS_PER_DEG = 20  # of land.svg
 _LEAST_HEIGHT_DEG = 7.0  # a closer view would show the outline's corners, and little coast
+_WIDEST_DEG = 370.0  # the whole world, and a little room for a mark at its edge
 _FILLED = 0.8  # the share of the map's width or height that the airports span
 _LEAST_RADIUS, _MOST_RADIUS = 3.0, 8.0
+_CROWDED, _SHRUNK = 60, 0.5  # from this many airports, the map grows and marks shrink to this
 _LETTER, _LINE, _MOST_LABELS = 8.5, 14, 15  # the size of a label's letter, in pixels
 
 Box = tuple[float, float, float, float]  # left, top, right and bottom
@@ -56,6 +58,11 @@ class NetworkMap:
     airports: list[Airport]
     width: int = WIDTH
     height: int = HEIGHT
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether it has so many airports that it needs more of the page."""
+        return len(self.airports) >= _CROWDED
 
 
 @cache
@@ -122,6 +129,7 @@ def network_map(
     middle = (degrees.min(axis=0) + degrees.max(axis=0)) / 2
     shape = np.array([math.cos(math.radians(middle[1])), 1.0])
     spans = np.maximum(np.ptp(degrees, axis=0) * shape / _FILLED, _LEAST_HEIGHT_DEG)
+    spans[0] = min(spans[0], _WIDEST_DEG * shape[0])
     pixels_per_deg = shape * (size / spans).min()
     corner = middle - size / 2 / pixels_per_deg
     places = (degrees - corner) * pixels_per_deg
@@ -129,16 +137,21 @@ def network_map(
     airports = []
     for (code, one), place in zip(worst.items(), places, strict=True):
         risk = scale.share(one.result.probability or 0.0)
-        radius = round(_LEAST_RADIUS + (_MOST_RADIUS - _LEAST_RADIUS) * risk, 1)
+        small = len(worst) >= _CROWDED and not any(flag.is_urgent for flag in one.flags)
+        radius = _LEAST_RADIUS + (_MOST_RADIUS - _LEAST_RADIUS) * risk
+        radius = round(radius * (_SHRUNK if small else 1), 1)
         sides = ("right", "left") if len(airports) < _MOST_LABELS else ()
         boxes = {side: _label_box(place, radius, len(code), side) for side in sides}
         side = next((side for side in sides if _fits(boxes[side], taken[1], WIDTH)), None)
         on_phones = False
         if side:
             taken[1].append(boxes[side])
-            small = _label_box(_PHONE * place, radius, len(code), side)
-            if on_phones := _fits(small, taken[_PHONE], _PHONE * WIDTH):
-                taken[_PHONE].append(small)
+            box = _label_box(_PHONE * place, radius, len(code), side)
+            if on_phones := _fits(box, taken[_PHONE], _PHONE * WIDTH):
+                taken[_PHONE].append(box)
+        for zoom, those in taken.items():  # this mark would cover the label of a later airport
+            across, down = zoom * place
+            those.append((across - radius / 2, down - radius, across + radius / 2, down + radius))
         x, y = place / size
         airports.append(Airport(one, x, y, radius, side, on_phones))
     return NetworkMap(_land(corner, pixels_per_deg), airports)
