@@ -180,6 +180,8 @@ def _share(share: float) -> str:
 
 def _of_inputs(r: Result) -> Iterator[Cause]:
     for row in r.typical_accident or ():
+        if row.ordinary is None or row.accident is None or row.apart is None:
+            continue
         unnamed = quantity(row.input).in_sentence  # such as a plug-in's
         words = _INPUTS.get(row.input, _Words(_UNKNOWN, f"high {unnamed}", f"low {unnamed}"))
         direction = "high" if row.accident > row.ordinary else "low"

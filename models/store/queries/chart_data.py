@@ -61,7 +61,8 @@ def of_result(db: sa.Connection, result: Subject) -> ChartData | None:
     names = ("operator", "incident", "fleet", "airport", "runway")
     same = (g.blank[name].as_string() == getattr(result, name) for name in names)
     row = db.execute(query.where(g.run_id == run.scalar_subquery(), *same).limit(1)).first()
-    return ChartData(*row) if row and row[-2] else None
+    found = None if row is None else ChartData(*list(row))
+    return found if found and found.margins else None
 
 
 def airport_positions(

@@ -120,7 +120,7 @@ def network_map(
     """
     worst: dict[str, RankedRunway] = {}
     for one in runways:
-        if one.result.airport in positions:
+        if one.result.airport and one.result.airport in positions:
             worst.setdefault(one.result.airport, one)
     if not worst:
         return None
@@ -134,7 +134,7 @@ def network_map(
     corner = middle - size / 2 / pixels_per_deg
     places = (degrees - corner) * pixels_per_deg
     taken: dict[float, list[Box]] = {1: [], _PHONE: []}
-    airports = []
+    airports: list[Airport] = []
     for (code, one), place in zip(worst.items(), places, strict=True):
         risk = scale.share(one.result.probability or 0.0)
         small = len(worst) >= _CROWDED and not any(flag.is_urgent for flag in one.flags)
