@@ -26,8 +26,8 @@ def upgrade() -> None:
     key = sa.ForeignKey("fleet_fits.id", ondelete="SET NULL")
     op.add_column("groups", sa.Column("fleet_fit_id", sa.BigInteger(), key, index=True))
     for table, name, default in (("groups", "audited", "false"), ("runs", "reuses", "true")):
-        flag = sa.Column(name, sa.Boolean(), nullable=False, server_default=sa.text(default))
-        op.add_column(table, flag)
+        initial = sa.text(default)
+        op.add_column(table, sa.Column(name, sa.Boolean(), nullable=False, server_default=initial))
     # With these, the search for a new landing's copies passes over the fleet's dated history.
     for name, where, columns in (
         ("undated", "time IS NULL", ["fleet_id", "latitude_deg", "ground_speed_mps"]),

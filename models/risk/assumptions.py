@@ -111,7 +111,7 @@ class Assumptions(BaseModel):
         title="Probability of a long and fast landing that is continued",
         description="The share of landings that float far beyond the fleet's ordinary touchdowns, "
         "up to 15 kt fast. The default is fitted to the accident record, by "
-        "benchmarks/reference_network.py. It is then multiplied by how often the "
+        "benchmarks/validation/reference_network.py. It is then multiplied by how often the "
         "fleet's own approaches are unstable and its landings long, against the "
         "industry's.",
     )

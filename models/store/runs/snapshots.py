@@ -29,7 +29,7 @@ from stopmargin.models.serialisation import Floats, Ints
 from stopmargin.models.store import arrays
 from stopmargin.models.store.ingest import weather
 from stopmargin.models.store.ingest.fleets import Fleet
-from stopmargin.models.store.ingest.runways import ends_by_id
+from stopmargin.models.store.ingest.runways import StoredEnd, ends_by_id
 from stopmargin.models.store.queries.grip_listings import GRIP
 from stopmargin.models.store.runs import fleet_fits
 from stopmargin.models.store.runs.counted import (
@@ -195,7 +195,7 @@ def _stored(db: sa.Connection, documents: dict[str, Any], columns: Columns) -> i
 
 
 def _group(
-    incident: Incident, fleet: Fleet, end: RunwayEnd, count: int, lacking: list[str]
+    incident: Incident, fleet: Fleet, end: StoredEnd, count: int, lacking: list[str]
 ) -> dict[str, Any]:
     """Return the columns that name a group. It is finished at once if any channel is `lacking`."""
     unfilled = Result(incident.name, fleet.operator, fleet.name, end.airport, end.name, count, "ok")

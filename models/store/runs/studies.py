@@ -205,7 +205,8 @@ def landings_between(
         return None
     c, months = t.landings.c, (from_month or "0001-01", to_month or "9999-12")
     fleet = sa.select(t.snapshots.c.fleet_id).join(t.groups).where(t.groups.c.id == group_id)
-    within = c.month.between(*(int(month.replace("-", "")) for month in months))
+    first, last = (int(month.replace("-", "")) for month in months)
+    within = c.month.between(first, last)
     return list(db.scalars(sa.select(c.id).where(c.fleet_id == fleet.scalar_subquery(), within)))
 
 

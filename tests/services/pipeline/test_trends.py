@@ -15,7 +15,14 @@ from stopmargin.models.store.tables import files, flights, landings
 from stopmargin.services.pipeline import sums, trends
 from stopmargin.services.pipeline.events import Monitor
 from stopmargin.services.settings import Settings
-from support.monitored import add_contact, add_file, add_fleet, add_landings, end_id, usual
+from support.simulated.monitored import (
+    add_contact,
+    add_file,
+    add_fleet,
+    add_landings,
+    end_id,
+    usual,
+)
 
 SETTINGS, ALL = Settings(), LandingFilter()
 LONG = {"touchdown_distance_m": 1100.0, "touchdown_load_factor_g": 2.2}

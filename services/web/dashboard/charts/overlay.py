@@ -12,6 +12,7 @@ from stopmargin.services.web.dashboard.charts.canvas import BLUE, ORANGE, chance
 
 _STYLES = (("First", BLUE, "solid"), ("Second", ORANGE, "dashed"))
 _BINS = (6, 30)  # the fewest and the most; between them, √n of the smaller side
+_MARKED = 30  # with fewer landings, each gets a mark
 _OUTLIERS = 0.002  # so large a share at each end may lie outside the histogram
 
 
@@ -41,7 +42,7 @@ def tails(figure: Figure, measurement: str, tallies: Sequence[Tally]) -> None:
     for one, (name, colour, line) in zip(tallies, _STYLES, strict=True):
         if one.landings:
             beyond = np.cumsum(one.counts[::-1])[::-1] / one.landings
-            style = {"color": colour, "linestyle": line, "marker": "." * (one.landings < 30)}
-            axes.plot(one.values * shown.factor, beyond, label=name, linewidth=2, **style)
+            at, marker = one.values * shown.factor, "." * (one.landings < _MARKED)
+            axes.plot(at, beyond, color=colour, linestyle=line, marker=marker, lw=2, label=name)
     axes.set(xlabel=shown.heading)
     axes.legend(loc="lower left")

@@ -26,7 +26,7 @@ def quantiles(fleet, end=1):
 
 @pytest.mark.slow
 def test_the_credible_interval_covers_the_truth_and_narrows():
-    """benchmarks/credibility.py does the same for many fleets."""
+    """benchmarks/validation/credibility.py does the same for many fleets."""
     fleet = MadeUp(0, length=2300)
     truth, (few, many) = fleet.true_risk(), map(fleet.assessed, (30, 3000))
     for r in (few, many):

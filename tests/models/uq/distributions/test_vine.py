@@ -3,7 +3,6 @@ import pytest
 import pyvinecopulib as pv
 from scipy import integrate, special, stats
 
-from stopmargin.models.uq.distributions import joint_tails
 from stopmargin.models.uq.distributions.vine import Pair, Vine, from_vinecop
 
 CASES = [
@@ -108,14 +107,3 @@ def test_batch_size_changes_nothing():
     z = np.random.default_rng(1).standard_normal((6, 300))
     apart = np.hstack([vine.correlate(part) for part in np.array_split(z, 43, axis=1)])
     np.testing.assert_allclose(vine.correlate(z), apart, rtol=0, atol=1e-9)
-
-
-@pytest.mark.parametrize("rotation", [0, 90, 180, 270])
-@pytest.mark.parametrize("family", ["clayton", "gumbel"])
-def test_joint_tails_tell_tail_dependence_from_none(family, rotation):
-    tied = pv.Bicop(getattr(pv.BicopFamily, family), rotation, np.array([[2.0]]))
-    normal = pv.Bicop(pv.BicopFamily.gaussian)
-    normal.parameters = normal.tau_to_parameters(tied.tau)
-    for truth, other in ((tied, normal), (normal, tied)):
-        u = pv.to_pseudo_obs(truth.sample(5000, seeds=[1]))
-        assert joint_tails.p_value(other, u) < joint_tails.LEVEL < joint_tails.p_value(truth, u)

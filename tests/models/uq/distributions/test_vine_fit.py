@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyvinecopulib as pv
 from scipy import special, stats
 
 from stopmargin.models import serialisation
@@ -9,7 +10,7 @@ from stopmargin.models.uq.distributions.joint import JointModel
 from stopmargin.models.uq.distributions.marginals import Marginal
 from stopmargin.models.uq.distributions.pooling import pool_vine
 from stopmargin.models.uq.distributions.vine import Pair, Vine
-from stopmargin.models.uq.distributions.vine_fit import fit_vine
+from stopmargin.models.uq.distributions.vine_fit import LEVEL, fit_vine, joint_tail_p_value
 
 
 def correlated(seed, d, n):
@@ -62,3 +63,14 @@ def test_one_more_observation_hardly_moves_a_correlation(related):
     )
     found = np.array([correlation_of(vine, 8) for vine in vines])
     assert np.abs(np.diff(found, axis=0)).max() < 0.08
+
+
+@pytest.mark.parametrize("rotation", [0, 90, 180, 270])
+@pytest.mark.parametrize("family", ["clayton", "gumbel"])
+def test_joint_tails_tell_tail_dependence_from_none(family, rotation):
+    tied = pv.Bicop(getattr(pv.BicopFamily, family), rotation, np.array([[2.0]]))
+    normal = pv.Bicop(pv.BicopFamily.gaussian)
+    normal.parameters = normal.tau_to_parameters(tied.tau)
+    for truth, other in ((tied, normal), (normal, tied)):
+        u = pv.to_pseudo_obs(truth.sample(5000, seeds=[1]))
+        assert joint_tail_p_value(other, u) < LEVEL < joint_tail_p_value(truth, u)

@@ -1,21 +1,25 @@
 """Trends and reviews through the API and in a browser, for each role."""
 
 import re
-import socket
-import threading
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import uvicorn
 from playwright.sync_api import expect
 
 from stopmargin.models.store.auth import tokens
 from stopmargin.services.settings import Settings
 from stopmargin.services.web.app import create_app
-from support.api import Api
+from support.api import Api, serving
 from support.browser import chromium, visit
-from support.monitored import add_contact, add_file, add_fleet, add_landings, end_id, usual
+from support.simulated.monitored import (
+    add_contact,
+    add_file,
+    add_fleet,
+    add_landings,
+    end_id,
+    usual,
+)
 
 pytestmark = pytest.mark.xdist_group("trend_pages")
 COMMENT = "=1+1 <img src=x onerror=alert(1)>\nCaptain Smith"
@@ -36,17 +40,11 @@ def site(new_database):
             ("viewer", "west"),
         ]
         made = {holder: tokens.create(db, *holder, "Ada")[1] for holder in holders}
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off", ws="none"))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        (thread := threading.Thread(target=server.run, args=[[listener]])).start()
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    with serving(app) as url:
         apis = {holder: Api(f"{url}/api/v1", token) for holder, token in made.items()}
         yield SimpleNamespace(url=url, tokens=made, apis=apis)
         for api in apis.values():
             api.close()
-        server.should_exit = True
-        thread.join()
-    app.state.engine.dispose()
 
 
 def test_the_api_gives_each_role_its_own_and_no_more(site):

@@ -1,6 +1,6 @@
 """Measurement errors on simulated landings with known truth, also with sensors taken away.
 
-python benchmarks/accuracy.py FLIGHTS.zip TRUTH.csv RUNWAYS.csv AIRCRAFT
+python benchmarks/validation/accuracy.py FLIGHTS.zip TRUTH.csv RUNWAYS.csv AIRCRAFT
 """
 
 import csv

@@ -1,13 +1,13 @@
 """Replays real runway excursions in the roll-out kernel, for the tables of docs/accidents.md.
 
-python benchmarks/accidents.py
+python benchmarks/validation/accidents.py
 """
 
 import math
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from stopmargin.models.physics.ground.friction import DRY
 from stopmargin.models.physics.ground.point_mass import NEVER
 from stopmargin.models.units import KNOT

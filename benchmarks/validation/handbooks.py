@@ -1,6 +1,6 @@
 """The landing distances of the packaged types, beside those of their handbooks.
 
-python benchmarks/handbooks.py
+python benchmarks/validation/handbooks.py
 
 The classes are fitted to most of these rows, so this shows how well the fit holds. The error of a
 type without a table is measured by fit_handbooks.py. The exit status is 1 if a target is missed.
@@ -9,7 +9,7 @@ type without a table is measured by fit_handbooks.py. The exit status is 1 if a 
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from stopmargin.models.physics.ground.friction import DRY, WET
 from support.paths import SHARED
 from support.record.handbooks import (

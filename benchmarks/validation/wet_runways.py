@@ -1,6 +1,6 @@
 """Compares the overrun risk and the wet grip with those counted in another simulator.
 
-python benchmarks/wet_runways.py FOLDER [--no-weather]
+python benchmarks/validation/wet_runways.py FOLDER [--no-weather]
 
 FOLDER holds flights.zip, metar.csv, truth.csv and counted.csv. The settings are the defaults.
 """
@@ -10,9 +10,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from support.cli import Stopmargin
-from support.wet_set import assessed
+from support.simulated.wet_set import assessed
 
 
 def main():

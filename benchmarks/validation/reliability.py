@@ -1,6 +1,6 @@
 """Bias and interval coverage of `failure_probability` on problems with exact answers.
 
-python benchmarks/reliability.py [PROBLEMS.json] [--seeds N] [--only NAME]... [--refresh]
+python benchmarks/validation/reliability.py [PROBLEMS.json] [--seeds N] [--only NAME]... [--refresh]
 
 Without a file it takes its own problems, which are made to be awkward. With --refresh it tries the
 estimator behind the stored results instead, which spreads its effort over scenarios.
@@ -20,7 +20,7 @@ from scipy import integrate, special, stats
 
 from stopmargin.models.uq import failure_probability
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from support.sampling import as_a_refresh
 
 

@@ -1,6 +1,6 @@
 """Fits the rate of the long and fast landing to the accident record, and compares the rest with it.
 
-python benchmarks/reference_network.py
+python benchmarks/validation/reference_network.py
 
 One number is fitted: `long_landing_rate`, so that on the reference network the long and fast
 landing alone gives the world's rate of overrun accidents. That rate counts investigated cases, and
@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = "1"
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from stopmargin.models.risk.assumptions import Assumptions
 from stopmargin.models.units import KNOT
 from support.network import network

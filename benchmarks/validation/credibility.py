@@ -1,6 +1,6 @@
 """How often the wider intervals cover the true risk of made-up fleets.
 
-python benchmarks/credibility.py [--incidents NAME ...] [--landings N ...] [--fleets N]
+python benchmarks/validation/credibility.py [--incidents NAME ...] [--landings N ...] [--fleets N]
     [--first SEED] [--workers N]
 
 The inputs have tails from six families that Stopmargin does not fit. The credible interval is
@@ -22,7 +22,7 @@ os.environ["OMP_NUM_THREADS"] = "1"
 import numpy as np
 from scipy import stats
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from stopmargin.models.risk.incidents import OWN
 from support.fleets import MadeUp, MadeUpInputs, width
 

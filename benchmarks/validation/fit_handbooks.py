@@ -1,6 +1,6 @@
 """Fits each class of jet to handbooks, and writes models/physics/handbook_fit.toml.
 
-python benchmarks/fit_handbooks.py
+python benchmarks/validation/fit_handbooks.py
 
 Five values are fitted for each class, and one for all. Each is a value common to the classes times
 the class's own factor, and both are drawn toward the estimates made beforehand. No value is fitted
@@ -19,7 +19,7 @@ import numpy as np
 from handbooks import print_table
 from scipy.optimize import least_squares
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from stopmargin.models import physics
 from stopmargin.models.physics.aircraft import load_aircraft
 from stopmargin.models.physics.ground.fitted_values import FLUID_DRAG_COEFFICIENT
@@ -155,7 +155,7 @@ def file_text(rows, scores, errors):
         return f'{key} = {{ value = {value}, estimate = "{reason}" }}'
 
     lines = [
-        "# Written by benchmarks/fit_handbooks.py; docs/landing-distance.md explains the fit.",
+        "# Written by benchmarks/validation/fit_handbooks.py; docs/landing-distance.md explains the fit.",
         "# A class's values replace the estimates of aircraft_classes.toml, but nothing that a",
         "# family, a type or a user's file gives. The table [landing] belongs to no type.",
     ]
