@@ -8,7 +8,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist=loadgrou
 # Each command starts several processes, which would all compile every module anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint reference bench install always
+.PHONY: demo test quick lint reference tutorial bench install always
 
 demo: install
 	@$(BIN)/stopmargin demo
@@ -28,11 +28,15 @@ lint: install
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/mypy docs/generate_reference.py
+	$(BIN)/mypy docs/generate_reference.py docs/generate_tutorial.py
 	$(BIN)/lint-imports
 
 reference: install
 	$(BIN)/python docs/generate_reference.py
+
+# Runs the tutorial's commands, the demo among them, and writes their output into the manual.
+tutorial: install
+	$(BIN)/python docs/generate_tutorial.py
 
 # Every benchmark runs, even after an earlier one has missed its target.
 bench: install

@@ -155,7 +155,7 @@ def file_text(rows, scores, errors):
         return f'{key} = {{ value = {value}, estimate = "{reason}" }}'
 
     lines = [
-        "# Written by benchmarks/validation/fit_handbooks.py; docs/landing-distance.md explains the fit.",
+        "# Written by fit_handbooks.py; docs/landing-distance.md explains the fit.",
         "# A class's values replace the estimates of aircraft_classes.toml, but nothing that a",
         "# family, a type or a user's file gives. The table [landing] belongs to no type.",
     ]

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from support import wet_set
 from support.cli import Stopmargin
+from support.simulated import wet_set
 
 
 def rows(path):

@@ -6,7 +6,7 @@ from support.sampling import sampled
 
 @pytest.mark.slow
 def test_the_reference_network_is_where_the_accident_record_puts_it():
-    """benchmarks/validation/reference_network.py has both types, the fit, and what the overruns are like."""
+    """The benchmark of this name has both types, the fit, and what the overruns are like."""
     risks = [sampled(model, target_cov=0.2).probability for _, _, model in models(["A320"])]
     whole = sum(share * risk for share, risk in zip(SHARES.values(), risks, strict=True))
     assert 1e-7 < whole < 1e-6

@@ -73,7 +73,6 @@ def test_runways_and_periods_are_compared(stopmargin, commands_db):
                 page.get_by_text("one at EGJJ 26:").click()
                 expect(page.locator("details[open] .factors")).to_contain_text("Touchdown")
                 assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-                page.screenshot(path=f"/tmp/l/{role}.png", full_page=True)
 
                 page.goto("/compare?airport=EGJJ&runway=26&other_airport=EDDH&other_runway=23")
                 expect(page.locator("#published")).to_contain_text("The second risk is lower")

@@ -8,14 +8,12 @@ import pty
 import re
 import signal
 import subprocess
-import threading
 from types import SimpleNamespace
 
 import httpx
 import openpyxl
 import pytest
 import sqlalchemy as sa
-import uvicorn
 from playwright.sync_api import expect
 from pyarrow import parquet
 
@@ -29,7 +27,7 @@ from stopmargin.services.settings import Settings
 from stopmargin.services.web import app
 from stopmargin.services.web.dashboard import wording
 from support import flights
-from support.api import Api, Service
+from support.api import Api, Service, serving
 from support.browser import chromium, visit
 from support.cli import PROGRAM, Stopmargin, eventually
 from support.windy import PLAIN
@@ -449,18 +447,11 @@ def test_explain_gives_the_answer_of_the_page(browser, site, capsys):
 @contextlib.contextmanager
 def served_in_feet(site):
     """Serve the site's database a second time, from this process, and yield the URL."""
-    settings = Settings(distance_unit="ft", listen_port=0)
-    made = app.create_app(settings, site.cli.env["STOPMARGIN_DATABASE_URL"])
-    server = uvicorn.Server(uvicorn.Config(made, log_config=None, lifespan="off", ws="none"))
-    listener = app.listening(settings)
-    thread = threading.Thread(target=server.run, args=([listener],))
-    thread.start()
+    made = app.create_app(Settings(distance_unit="ft"), site.cli.env["STOPMARGIN_DATABASE_URL"])
     try:
-        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        with serving(made) as url:
+            yield url
     finally:
-        server.should_exit = True
-        thread.join()
-        made.state.engine.dispose()
         units.show_distances_in("m")
 
 
