@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from stopmargin.models.risk.estimation.audit import audited
+from stopmargin.models.risk.estimation.parameter_samples import choose_tracked_scenarios
 from stopmargin.models.risk.estimation.scenario_estimates import ScenarioEstimate
 from stopmargin.models.risk.estimation.scenario_estimates import estimates_of as estimates_of
 from stopmargin.models.risk.estimation.work import (
@@ -52,7 +53,11 @@ def next_round(model: GroupModel, outcomes: Sequence[Outcome], options: Options)
     if not outcomes:
         return [Unit("survey")]
     terms = estimates_of(model, outcomes)
-    if units := sample_units(model, terms, options):
+    units = sample_units(model, terms, options)
+    if not any(outcome.worlds for outcome in outcomes):
+        tracked = choose_tracked_scenarios(model, [term.pilot for term in terms])
+        units.insert(0, Unit("worlds", leads=tracked))
+    if units:
         return units
     if not options.audit or options.method != "auto" or any(o.audits for o in outcomes):
         return []

@@ -1,7 +1,7 @@
 """Units of work on a fitted group. Each depends on its own description and the seed alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -112,13 +112,16 @@ class Unit:
 
     Attributes:
         kind: "survey" is all that an ordinary group needs: the survey of its scenarios, the Sobol
-            design and the parameter samples. "samples" samples some scenarios further. The other
-            two kinds occur only in the units that version 0.1.0 stored.
+            design and the parameter samples. With the method "subset", a "worlds" unit does the
+            last two. "samples" samples some scenarios further. "sobol" occurs only in the units
+            that version 0.1.0 stored.
         orders: The requests of a "samples" unit.
+        leads: The scenarios that a "worlds" unit tracks.
     """
 
     kind: Literal["survey", "samples", "sobol", "worlds"]
     orders: tuple[SampleRequest, ...] = ()
+    leads: tuple[parameter_samples.TrackedScenario, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -183,21 +186,32 @@ def perform(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcom
         key: Names the group, so that groups get independent random streams.
         options: The run's options.
     """
-    if unit.kind != "survey":
+    if unit.kind == "samples":
         return _samples(unit, model, key, options)
+    if unit.kind != "survey":
+        return _with_uncertainty(Outcome(), model, unit.leads, options.seed)
     survey, failures = surveyed(model, key, options.seed, options.target_cov, ONE_IN_A_MILLION)
+    accident, consequences = typical_accident(model, failures), consequences_of(model, failures)
+    found = Outcome(survey, accident, consequences=consequences)
+    if options.method == "subset":  # the rest is done beside the chains, so that no worker waits
+        return found
+    tracked = parameter_samples.choose_tracked_scenarios(model, survey.pilots)
+    return _with_uncertainty(found, model, tracked, options.seed)
+
+
+def _with_uncertainty(
+    found: Outcome,
+    model: GroupModel,
+    tracked: tuple[parameter_samples.TrackedScenario, ...],
+    seed: int,
+) -> Outcome:
+    """Add the sums of the Sobol design, and the parameter samples of the `tracked` scenarios."""
     f = model.limit_state(None, model.inputs.from_scores_independently)
     groups = list(model.factors.values())
-    sums = sobol.slice_sums(f, groups, sobol_rows(model), options.seed, range(sobol.BATCHES))
-    tracked = parameter_samples.choose_tracked_scenarios(model, survey.pilots)
+    sums = sobol.slice_sums(f, groups, sobol_rows(model), seed, range(sobol.BATCHES))
     every = range(sum(parameter_samples.counts(model.incident).values()))
-    return Outcome(
-        survey,
-        typical_accident(model, failures),
-        sobol_sums=tuple(map(tuple, sums.tolist())),
-        worlds=parameter_samples.ratios(model, tracked, every),
-        consequences=consequences_of(model, failures),
-    )
+    worlds = parameter_samples.ratios(model, tracked, every)
+    return replace(found, sobol_sums=tuple(map(tuple, sums.tolist())), worlds=worlds)
 
 
 def _samples(unit: Unit, model: GroupModel, key: str, options: Options) -> Outcome:
