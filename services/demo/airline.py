@@ -5,6 +5,7 @@ One runway is slippery when wet. That is invented, and only the recordings tell 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from stopmargin.models.recorder.layouts.layout import Layout
 from stopmargin.models.uq.streams import stream
 from stopmargin.services.demo.braking import roll_out
 from stopmargin.services.demo.flights import Arrival, arrive, depart, joined
-from stopmargin.services.demo.recorder import record
+from stopmargin.services.demo.recorder import record, with_clock
 from stopmargin.services.presentation.labels import DEMO_OPERATOR
 
 OPERATOR = DEMO_OPERATOR
+_FIRST_DAY, _DAYS = date(2025, 1, 6), 360  # over which each fleet's files are spread
 _FLIGHTS_A_FILE = 8
 # All figures of the airline are by judgement.
 _WET_SHARE, _GRIP_SCATTER = 0.3, 0.12
@@ -128,5 +130,5 @@ def recordings(designator: str, layout: Layout) -> Iterator[bytes]:
         for i in range(first, min(first + _FLIGHTS_A_FILE, len(arrivals))):
             a = arrivals[i]
             parts += [depart(arrivals[i - 1].runway, a, rng), arrive(a, rng, roll_out(a))]
-        # It ends within a frame. Whole frames from taxi to taxi could pass for a looped memory.
-        yield record(joined(parts), layout)[:-1].astype("<u2").tobytes()
+        day = _FIRST_DAY + timedelta(days=_DAYS * first // len(arrivals))
+        yield record(with_clock(joined(parts), day), layout).astype("<u2").tobytes()

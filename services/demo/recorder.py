@@ -1,6 +1,7 @@
 """Simulates a flight recorder, which writes parameters into ARINC 717 frames by a layout."""
 
 from collections.abc import Mapping
+from datetime import date
 from importlib import resources
 
 import numpy as np
@@ -13,6 +14,28 @@ RATE_HZ = 16
 Traces = Mapping[str, Floats]  # by parameter, in the layout's units, at RATE_HZ
 LAYOUT_FILE = resources.files(__package__) / "layout.toml"
 _CIRCULAR = ("HDG_TRUE", "WIND_DIR")
+# The words of the clock, which the airline's recorders have besides those of `LAYOUT_FILE`.
+_CLOCK = b"""YEAR = { words = [30], subframes = [1] }
+MONTH = { words = [30], subframes = [2] }
+DAY = { words = [30], subframes = [3] }
+HOUR = { words = [30], subframes = [4] }
+MINUTE = { words = [31] }
+SECOND = { words = [32] }
+"""
+
+
+def layout_with_clock() -> bytes:
+    """Return the content of a layout file for recorders that also write the date and the time."""
+    return LAYOUT_FILE.read_bytes() + _CLOCK
+
+
+def with_clock(traces: Traces, day: date) -> Traces:
+    """Return `traces` with the readings of a clock that starts at 06:00 UTC on this `day`."""
+    seconds = 6 * 3600 + np.arange(len(traces["GS"])) // RATE_HZ
+    readings = {"YEAR": day.year, "MONTH": day.month, "DAY": day.day}
+    time = {"HOUR": seconds // 3600, "MINUTE": seconds // 60 % 60, "SECOND": seconds % 60}
+    dated = {name: np.full(seconds.size, float(value)) for name, value in readings.items()}
+    return {**traces, **dated, **{name: values.astype(float) for name, values in time.items()}}
 
 
 def record(traces: Traces, layout: Layout) -> NDArray[np.uint16]:

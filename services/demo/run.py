@@ -22,7 +22,7 @@ from stopmargin.models.store.tables import files
 from stopmargin.services.commands.assess import assess_batch
 from stopmargin.services.demo import airline, summary
 from stopmargin.services.demo.offer import offer_dashboard
-from stopmargin.services.demo.recorder import LAYOUT_FILE
+from stopmargin.services.demo.recorder import LAYOUT_FILE, layout_with_clock
 from stopmargin.services.pipeline.ingest import Declaration, ingest
 from stopmargin.services.presentation import console
 from stopmargin.services.runtime.session import Session, open_session
@@ -48,7 +48,7 @@ def remove_outdated(db: sa.Connection, fleet_id: int, recordings: Sequence[bytes
 
 
 def _batch(db: sa.Connection) -> Iterator[tuple[Fleet, Source]]:
-    content = LAYOUT_FILE.read_bytes()
+    content = layout_with_clock()
     layout = parse_layout(content, LAYOUT_FILE.name)
     for designator in airline.NETWORK:
         kind, definition = AircraftType(designator, None), (LAYOUT_FILE.name, content)

@@ -1,10 +1,13 @@
+from datetime import date
+
 import numpy as np
 import pytest
 
+from stopmargin.models.recorder.layouts.layout_files import parse_layout
 from stopmargin.services.demo import airline
 from stopmargin.services.demo.braking import roll_out
 from stopmargin.services.demo.flights import arrive
-from stopmargin.services.demo.recorder import RATE_HZ
+from stopmargin.services.demo.recorder import RATE_HZ, layout_with_clock, record, with_clock
 from support import flights
 
 
@@ -39,3 +42,11 @@ def test_a_dry_landing_is_not_read_as_slippery(tmp_path, deceleration):
     rolled, values = measured(tmp_path, deceleration_mps2=deceleration)
     assert rolled.limited_s == 0
     assert not values["friction_measured"]
+
+
+def test_the_recorders_date_their_landings(tmp_path):
+    layout = parse_layout(layout_with_clock(), "layout.toml")
+    traces = with_clock(arrive(flights.arrival(), np.random.default_rng(0)), date(2025, 3, 9))
+    content = record(traces, layout).astype("<u2").tobytes()
+    landing = flights.landing(tmp_path, content, layout=layout)
+    assert f"{landing.time:%Y-%m-%d %H}" == "2025-03-09 06"
