@@ -265,9 +265,9 @@ def _least_energy(
         step = landed = 0
         while landed < LANES:
             for i in range(LANES):
-                j, k = np.uint64(min(first + i, n - 1)), np.uint32(b[_AIR + i])
-                b[_AIR + LANES + i] = profiles[j, k]
-                b[_AIR + 2 * LANES + i] = profiles[j, k + np.uint32(1)]
+                own, k = np.uint64(min(first + i, n - 1)), np.uint32(b[_AIR + i])
+                b[_AIR + LANES + i] = profiles[own, k]
+                b[_AIR + 2 * LANES + i] = profiles[own, k + np.uint32(1)]
             _advance_lanes(b, past[step % window], np.float32(step * STEP_S), g)
             step += 1
             while landed < LANES and b[_STATE + landed] < _BOTTOM_M:

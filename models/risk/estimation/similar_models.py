@@ -218,7 +218,7 @@ def _controlled(terms: Floats, turns: Ints) -> Floats:
     slopes = (terms * own[turns]).sum(axis=1) / squares
     means = terms.mean(axis=1) - slopes * (own.mean(axis=1) - own.mean())[turns]
     # In a sample where the fitted model has no failure, neither need a model that is the same.
-    return np.asarray(np.where(own.any(axis=1)[turns], means, means + own.mean()))
+    return np.asarray(np.where(np.asarray(own.any(axis=1))[turns], means, means + own.mean()))
 
 
 def _evaluated(
