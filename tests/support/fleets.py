@@ -167,7 +167,8 @@ class MadeUp:
             assumptions = assumptions.at(
                 {name: self.rng.random() for name, _ in assumptions.ranges()}
             )
-        return sampled(self.true_model(assumptions), "truth", target_cov=0.03).probability
+        cov = 0.15 if drawn else 0.04  # only the data interval can be narrow
+        return sampled(self.true_model(assumptions), "truth", target_cov=cov).probability
 
     def recorded(self, n, longer=1.0):
         """Return a fleet of `n` landings, which roll `longer` times as far as the physics says."""

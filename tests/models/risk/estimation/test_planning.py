@@ -27,8 +27,8 @@ def test_a_second_failure_region_is_not_lost():
     def g(x):
         return 5 - abs(x.sum(axis=0)) / 40**0.5
 
-    found = [as_a_refresh(g, [norm()] * 40, seed=seed).probability for seed in range(6)]
-    assert found == pytest.approx([2 * norm.sf(5)] * 6, rel=0.2)
+    found = [as_a_refresh(g, [norm()] * 40, seed=seed).probability for seed in range(20)]
+    assert found == pytest.approx([2 * norm.sf(5)] * 20, rel=0.2)
 
 
 @pytest.mark.parametrize("seed", [5, 10])
