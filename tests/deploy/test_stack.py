@@ -260,10 +260,10 @@ def test_a_run_lets_files_through_and_can_be_cancelled(stack, undisturbed):
     with in_the_middle(stack, REFRESH):
         [scaler] = (m["spec"]["triggers"][0] for m in manifests() if m["kind"] == "ScaledObject")
         assert stack.sql(scaler["metadata"]["query"]) > 0
-        # Far more simulation than a run makes at once: the same units, over and over.
+        # Far more simulation than a run makes at once: the same group, over and over.
         stack.sql(
             "INSERT INTO jobs (kind, group_id, unit) SELECT kind, group_id, unit FROM "
-            "(SELECT * FROM jobs WHERE unit->>'kind' = 'survey' ORDER BY id DESC LIMIT 1) j, "
+            "(SELECT * FROM jobs WHERE kind = 'simulate' ORDER BY id DESC LIMIT 1) j, "
             "generate_series(1, 500)"
         )
         app = create_app(stack.env("worker")["STOPMARGIN_BROKER_URL"])

@@ -95,6 +95,7 @@ def test_a_table_gives_about_the_risk_of_its_simulated_recordings(stopmargin, tm
     ]
     (tmp_path / "table.csv").write_text(flights.text(table))
     stopmargin("ingest", "table.csv", "--operator", "table", *fleet)
+    stopmargin.set(target_cov=0.05)
     stopmargin("refresh", "--seed", 1)
     first, second = stopmargin.json("results")
     assert first["status"] == second["status"] == "ok"

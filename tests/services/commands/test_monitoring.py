@@ -45,6 +45,7 @@ def test_events_with_thresholds_for_each_fleet(stopmargin, tmp_path):
 
 
 def test_weather_reaches_the_landing_and_the_risk(stopmargin, tmp_path):
+    stopmargin.set(target_cov=0.05)
     (tmp_path / "a.csv").write_bytes(flights.csv(flights.fly()))
     [before] = stopmargin.json("assess", "a.csv", "--fleet", "one", "--aircraft", "A320")
     times = [flights.START + timedelta(hours=h, minutes=-10) for h in range(-4400, 4400, 4)]

@@ -154,6 +154,7 @@ def test_declared_distances_and_weather(stopmargin, shared):
 
 
 def test_a_slippery_runway_is_found_and_has_the_overrun_rate_that_was_counted(stopmargin, shared):
+    stopmargin.set(target_cov=0.05)
     runways, found, false = wet_set.assessed(stopmargin, shared / "data/simulated-wet")
     assert found >= 0.9
     assert false <= 0.03

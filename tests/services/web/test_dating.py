@@ -6,6 +6,7 @@ weather, purges and the nightly runs' counts. Not one byte of what a viewer gets
 
 import re
 from datetime import UTC, datetime, timedelta
+from difflib import context_diff
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
@@ -202,7 +203,9 @@ def test_the_walk_reaches_every_route_that_a_viewer_may_use(seen):
 
 def test_nothing_that_a_viewer_gets_depends_on_a_day_or_on_its_weather(seen):
     for address, answer in seen.before.items():
-        assert _steady(seen.after[address]) == _steady(answer), address
+        (status, after), (earlier, before) = _steady(seen.after[address]), _steady(answer)
+        differences = list(context_diff(before.split("\n"), after.split("\n")))
+        assert (status, differences) == (earlier, []), address
 
 
 def test_the_same_changes_do_show_to_an_admin(seen):

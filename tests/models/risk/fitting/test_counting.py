@@ -73,7 +73,7 @@ def test_dry_landings_say_nothing_of_a_wet_or_icy_runway():
 
 @pytest.fixture(scope="module")
 def model():
-    fleet = MadeUpInputs(0, "tail_strike")
+    fleet = MadeUpInputs(1, "tail_strike")
     return fit_runway(fleet.incident, fleet.recorded(150), fleet.runway, 1)
 
 

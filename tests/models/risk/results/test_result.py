@@ -56,7 +56,7 @@ def test_a_detail_that_is_not_a_number_becomes_null(finished):
 
 def test_a_group_stored_with_nested_details_loads(finished):
     document = finished.result.as_json()
-    stored = {key.removesuffix("_m"): document[key] for key in BASIC_KEYS[:-1]}
+    stored = {key.removesuffix("_m"): document[key] for key in BASIC_KEYS if key != "note_kinds"}
     stored["details"] = {key: value for key, value in document.items() if key not in BASIC_KEYS}
     loaded = serialisation.load(totals.Finished, {"result": stored, "risk": None}).result
     assert loaded.as_json() == document | {"note_kinds": ["other"] * len(document["notes"])}
