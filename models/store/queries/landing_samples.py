@@ -63,7 +63,8 @@ def measured(
     )
     query = sa.select(aliases.shown_id(db, landings.c.id).label("id"), *record.c)
     query = query.join_from(landings, record, sa.true()).where(chosen)
-    found = [dict(row) for row in db.execute(query).mappings()]
+    # The order of the rows on disk would be that of their arrival.
+    found = [dict(row) for row in db.execute(query.order_by("id")).mappings()]
     if not aliases.is_de_identified(db):
         return found
     return [{key: coarsening.coarse_figure(key, one[key]) for key in one} for one in found]

@@ -79,11 +79,11 @@ def test_it_serves_heals_alerts_and_leaves_nothing_behind(tmp_path):
 
         engine = engine_for((cli.home / "run/url").read_text())
         with engine.begin() as db:
-            db.execute(sa.text("UPDATE files SET received_at = now() - interval '31 days'"))
+            db.execute(sa.text("UPDATE files SET received_at = now() - interval '62 days'"))
         engine.dispose()
         kill("embedded.keeper")
         eventually(lambda: len(serve.urls()) == 3)
-        eventually(lambda: api.items("/results") == [], pause=0.2)  # all have left the window
+        eventually(lambda: api.items("/results") == [], pause=0.2)  # their month has left it
         assert api.items("/history")[0]["landings"] == 16
 
         serve.process.terminate()
