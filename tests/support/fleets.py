@@ -167,7 +167,8 @@ class MadeUp:
             assumptions = assumptions.at(
                 {name: self.rng.random() for name, _ in assumptions.ranges()}
             )
-        cov = 0.15 if drawn else 0.04  # only the data interval can be narrow
+        # A veer-off is dear, and its intervals and all credible ones are wide beside this error.
+        cov = 0.15 if drawn or self.incident.name == "veer_off" else 0.05
         return sampled(self.true_model(assumptions), "truth", target_cov=cov).probability
 
     def recorded(self, n, longer=1.0):
