@@ -40,6 +40,7 @@ _REACH_IN_NARROWEST, _REACH_IN_WIDEST = 3, 1.7
 # A chain is stuck in a negligible region if its squared length exceeds d by this multiple of the
 # squared distance, and by so many standard deviations of the chi-squared distribution.
 _STUCK_REACH, _STUCK_ERRORS = 1.5, 3
+_INPUTS_PER_EXTRA_SWEEP = 10  # in many dimensions, chains take longer to come in from far out
 _LARGEST_MASS = 1 / 8  # one draw's share in a fit
 # Missed points together get a third of the mass of those found, and each at most a hundredth.
 _FOUND_PER_MISSED, _FOUND_PER_MISSED_POINT = 3, 100
@@ -161,8 +162,11 @@ def search(
     z = z[:, np.argsort(ahead)[:_EXPLORATORY_CHAINS]][
         :, np.sort(ahead)[:_EXPLORATORY_CHAINS] < _KNOWN_REGION
     ]
-    z = moved_among_failures(g, z, rng)
-    stuck = (z**2).sum(axis=0) > d + _STUCK_REACH * reach**2 + _STUCK_ERRORS * math.sqrt(2 * d)
+    farthest = d + _STUCK_REACH * reach**2 + _STUCK_ERRORS * math.sqrt(2 * d)
+    for _ in range(1 + d // _INPUTS_PER_EXTRA_SWEEP):
+        z = moved_among_failures(g, z, rng)
+        if (stuck := (z**2).sum(axis=0) > farthest).sum() <= z.shape[1] / 2:
+            break
     return z[:, ~stuck]
 
 

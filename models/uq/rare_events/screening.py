@@ -44,7 +44,7 @@ _SEARCHED_SHARE, _SEARCHED_WEIGHT, _PLAIN = 0.1, 0.05, 0.02
 _LOBED_SHARE, _LOBES_SHARE = 0.02, 0.15  # from this share of the total, lobes get this share
 _SEARCH_SIZE = 12  # times the smallest stage
 _REPAIRS, _MOST_REGIONS = 2, 4  # beyond these, a few unit normals do not describe the failures
-_STAGES_AFTER_A_FIND, _SETTLED = 6, 1.3  # the most; they end when no centre moves this far
+_STAGES_AFTER_A_FIND = 6
 _HEAVY = 150  # times the probability: one draw of this weight moves an estimate by about 5 %
 # The output's tail is sampled until it is worth so many points, in strata with this share of it.
 _TAIL_EFFECTIVE, _TAIL_SHARE, _TAIL_SWEEPS, _TAIL_POINTS = 40, 0.08, 6, 12
@@ -80,7 +80,7 @@ class Stratum:
         unsure: Whether its failures lie in more regions than `own` describes.
         was_checked: Whether it has had a last look in the directions of like strata.
         sampled: The number of its stages.
-        owed: The further stages that it may take to settle, after a search has found failures.
+        owed: The further stages that it takes to settle, after a search has found failures.
         searches: The number of searches that have found failures which it missed.
         was_searched: Whether the searches have ended.
         found: The centres from a search, until they are drawn from.
@@ -199,9 +199,7 @@ class Screening:
         s.probability, s.effective = float(weights.sum()), effective_size(weights)
         s.sampled, s.owed = s.sampled + 1, max(s.owed - 1, 0)
         if weights.size >= _FEW_FAILURES:
-            s.own, s.bound = density.fitted(z, weights), 0.0
-            if s.owed and s.own.distances_to(density).max() < _SETTLED:
-                s.owed = 0
+            s.own, s.bound = density.fitted(z, weights, evenly=bool(s.owed)), 0.0
         else:
             count = max(round(_ELITE * new.size), _FEW_FAILURES)
             edge = float(np.partition(stages.values, count)[count])

@@ -21,6 +21,7 @@ Response = Callable[[Floats], tuple[Floats, Floats]]
 # The numbers below were set by judgement. They change an estimate's cost, and not its mean.
 _FAINT = 3.0  # a move is taken for noise if its square is below so many times its variance
 _LEAST_SHARE = 0.004  # of the weight, below which a centre is dropped
+_EVEN_LEAST_SHARE = 1e-9  # the same while new regions settle
 _SHARE_POWER = 0.7  # raises the small shares, which are the uncertain ones
 _SAME_REGION = 0.5  # the cosine of two directions that lead to one failure region
 _LOBES, _LOBE = 4, 1.8  # their number, and their distance from the centre
@@ -72,10 +73,6 @@ class Shifts:
         alike = self.directions @ self.directions.T > _SAME_REGION
         return int((~np.tril(alike, -1).any(axis=1)).sum())
 
-    def distances_to(self, other: "Shifts") -> Floats:
-        """Return the distance of each centre from the nearest of the `other`, shape (k,)."""
-        return np.asarray(np.linalg.norm(self.centres[:, None] - other.centres, axis=2).min(axis=1))
-
     def lobes(self) -> "Shifts":
         """Return centres beside the first one, each farther out in one of its lesser inputs.
 
@@ -97,17 +94,21 @@ class Shifts:
         )
         return Mixture(tuple(Part(share, r, (tuple(u),), (1.0,), 1.0) for share, r, u in each))
 
-    def fitted(self, z: Floats, weights: Floats) -> "Shifts":
+    def fitted(self, z: Floats, weights: Floats, evenly: bool = False) -> "Shifts":
         """Return the mixture after one step of expectation-maximisation, largest share first.
 
         Args:
             z: The points to fit, shape (d, n).
             weights: Their importance weights, shape (n,).
+            evenly: Whether to keep even the slightest regions, and give all the same share. A
+                region looks slight for as long as its centre is badly placed.
         """
         masses = self.ratios(z)
         masses *= weights / masses.sum(axis=0)
         shares = masses.sum(axis=1)
-        kept = np.flatnonzero(shares > _LEAST_SHARE * shares.sum())
+        kept = np.flatnonzero(
+            shares > (_EVEN_LEAST_SHARE if evenly else _LEAST_SHARE) * shares.sum()
+        )
         kept = kept[np.argsort(-shares[kept], kind="stable")]
         masses, centres, units = masses[kept], self.centres[kept], self.directions[kept]
         masses /= (shares := shares[kept])[:, None]
@@ -124,7 +125,13 @@ class Shifts:
         # Many faint moves can together be real, as in the estimator of James and Stein.
         faint = np.minimum(squares, _FAINT * noise).mean(axis=1, keepdims=True)
         move *= np.maximum(np.maximum(alone, 1 - noise / faint), 0)
-        return _merged(centres + outward * units + move, shares)
+        found = _merged(centres + outward * units + move, shares)
+        if not evenly:
+            return found
+        alike = found.directions @ found.directions.T > _SAME_REGION
+        np.fill_diagonal(alike, True)
+        own = found.shares / (alike @ found.shares)
+        return Shifts(found.centres, own / own.sum())
 
 
 def _merged(centres: Floats, shares: Floats) -> Shifts:
