@@ -30,6 +30,7 @@ _MIN_FAILING, _MAX_FAILING = 0.08, 0.8  # outside these shares, the centre is mo
 _COMMONER = 3  # so is it where failures are this many times as common as in the fitted model,
 _SETTLED_STEP = 0.2  # and then for as long as it moves further than this toward the origin
 _NOISE_ERRORS = 1.5  # a step that is fewer standard errors long is mostly chance
+_LEAST_CONTROLLED = 0.1  # of a plain mean: the control variate must not make a probability negative
 _MINOR_SHARE = 0.2  # of a model's total: a scenario that cannot reach it is not searched for
 _TAILS, _TAIL_ROWS = 2, 64  # in each scenario of a model, and the points for each of those tails
 _UNDERRATED = 0.7  # in normal score: a tail's failures may lie so much nearer than the one found
@@ -217,6 +218,7 @@ def _controlled(terms: Floats, turns: Ints) -> Floats:
     squares = np.maximum((own**2).sum(axis=1), 1e-300)[turns]
     slopes = (terms * own[turns]).sum(axis=1) / squares
     means = terms.mean(axis=1) - slopes * (own.mean(axis=1) - own.mean())[turns]
+    means = np.maximum(means, _LEAST_CONTROLLED * terms.mean(axis=1))
     # In a sample where the fitted model has no failure, neither need a model that is the same.
     return np.asarray(np.where(np.asarray(own.any(axis=1))[turns], means, means + own.mean()))
 

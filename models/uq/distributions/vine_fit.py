@@ -21,7 +21,9 @@ LEVEL = 0.05  # the significance level, as for the tail of a marginal
 _TAILS = np.array([0.1, 0.04, 0.01])  # the shares of each input's values that count as extreme
 _MIN_EXTREME = 5  # the usual least count for a test; with fewer in the farthest tail, none is made
 # These are by judgement.
-_NOISE_ERRORS = 1.7  # a correlation within so many standard errors of 0 is taken to be 0
+# A correlation within the first number of standard errors of 0 is taken to be 0, and one beyond the
+# second is taken as it is.
+_NOISE_ERRORS = (1.3, 2.6)
 _CLEAR_ERRORS = 3  # a pair whose correlation is weaker has nothing to tell families apart by
 _TREES_WITH_FAMILIES = 2  # in the further trees, every pair is Gaussian
 _NEGLIGIBLE = 0.02  # a pair with a smaller partial correlation is left out
@@ -61,13 +63,13 @@ def fit_vine(u: Floats) -> Vine:
 
 
 def _shrunk(correlation: Floats, n: int) -> Floats:
-    """Shrink the `correlation` of `n` observations by Breiman's non-negative garrote.
+    """Shrink the `correlation` of `n` observations by Gao and Bruce's firm shrinkage.
 
-    Noise becomes 0 and a clear correlation hardly changes, with no jump between the two.
+    Noise becomes 0 and a clear correlation stays, with no jump between the two.
     """
-    kept = np.maximum(1 - _NOISE_ERRORS**2 / (n * correlation**2 + 1e-12), 0)
-    np.fill_diagonal(kept, 1)
-    values, vectors = np.linalg.eigh(correlation * kept)
+    noise, clear = np.divide(_NOISE_ERRORS, math.sqrt(n))
+    sizes = np.interp(np.abs(correlation), [noise, clear, 1], [0, clear, 1])
+    values, vectors = np.linalg.eigh(np.sign(correlation) * sizes)
     least = max(float(np.linalg.eigvalsh(correlation)[0]), 1e-4)
     definite = (vectors * np.maximum(values, least)) @ vectors.T
     return np.asarray(definite / np.sqrt(np.outer(np.diag(definite), np.diag(definite))))

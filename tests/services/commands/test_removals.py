@@ -41,7 +41,7 @@ def test_a_purge_changes_no_result(commands_db, stopmargin):
     [due] = stopmargin.json("purge", "--older-than-days=0")
     assert (due["files"], due["landings"], stored.dump(commands_db)) == (2, 13, everything)
     assert "0 files purged" in stopmargin("purge", "--older-than-days=1", "--yes").stderr
-    stored.receive(commands_db, flights.csv(flights.without(stored.traces(0), "SAT")), "waiting")
+    stored.receive(commands_db, b"Dear all", "waiting")
     assert "3 files purged" in stopmargin("purge", "--older-than-days=0", "--yes").stderr
     stopmargin("reprocess")
     stopmargin("refresh", "--recompute")
