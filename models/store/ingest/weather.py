@@ -49,6 +49,13 @@ def _upsert(db: sa.Connection, table: sa.Table, rows: dict[Any, dict[str, Any]])
     return len(db.execute(upsert.returning(table.c.station), [rows[k] for k in sorted(rows)]).all())
 
 
+def stations_among(db: sa.Connection, airports: Collection[str]) -> set[str]:
+    """Return those `airports` that have weather reports, or the sums that a purge left of them."""
+    airport = runway_ends.c.airport
+    known = (sa.exists().where(t.c.station == airport) for t in (weather_reports, weather_months))
+    return set(db.scalars(sa.select(airport).where(airport.in_(airports), sa.or_(*known))))
+
+
 def hours_by_condition(db: sa.Connection, station: str) -> dict[tuple[int, int], float]:
     """Return the hours reported at `station`, by calendar month and runway condition code.
 

@@ -40,7 +40,7 @@ from stopmargin.models.store.runs.counted import (
 )
 from stopmargin.models.store.runs.fleet_fits import END, FORCES_CHECKSUM, digest_of
 from stopmargin.models.store.runs.runs import Run
-from stopmargin.models.store.tables import groups, landings, runway_ends, snapshots, weather_reports
+from stopmargin.models.store.tables import groups, landings, snapshots
 
 _FORCES = "forces"
 _NO_HEADWINDS = np.full(HEIGHTS_M.size, np.nan, "<f4").tobytes()
@@ -171,9 +171,7 @@ def _climates(
     last = db.execute(fleet_fits.last_group(fleet, None, s.assumptions, s.weather)).first()
     comparable = reuse and last and last.assumptions == serialisation.dump(assumptions)
     earlier = serialisation.load(dict[str, Climate], last.weather if last and comparable else {})
-    reported = sa.exists().where(weather_reports.c.station == runway_ends.c.airport)
-    stations = sa.select(runway_ends.c.airport).where(runway_ends.c.airport.in_(airports), reported)
-    with_reports, found = set(db.scalars(stations)), {}
+    with_reports, found = weather.stations_among(db, airports), {}
     for airport in sorted(airports):
         hours = weather.hours_by_condition(db, airport) if airport in with_reports else {}
         if new := climate_of(hours, assumptions):
