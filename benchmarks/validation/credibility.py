@@ -3,9 +3,10 @@
 python benchmarks/validation/credibility.py [--incidents NAME ...] [--landings N ...] [--fleets N]
     [--first SEED] [--workers N]
 
-The inputs have tails from six families that Stopmargin does not fit. The credible interval is
-compared with two true risks: one with the assumptions drawn from their ranges, and one with them at
-their values. The data interval leaves the assumptions out, so it is compared with the second only.
+The inputs have tails from six families that Stopmargin does not fit. Both intervals are
+compared with the true risk under the assumptions as set. The overrun's credible interval is also
+compared with that under assumptions drawn from their ranges. For the other incidents that truth
+would contradict the made-up landings, which are flown as set and whose incidents are counted.
 The overrun is fitted to made-up measurements, and the other incidents to made-up inputs.
 
 It fails if an interval covers significantly less than 90 %, or the data interval does not narrow.
@@ -32,7 +33,7 @@ LEAST_COVERAGE = 0.9
 def trial(incident, sizes, seed):
     fleet = MadeUp(seed) if incident == "overrun" else MadeUpInputs(seed, incident)
     usual = max(fleet.true_risk(), 1e-12)
-    drawn = max(fleet.true_risk(drawn=True), 1e-12) if fleet.incident.assumptions else usual
+    drawn = max(fleet.true_risk(drawn=True), 1e-12) if incident == "overrun" else usual
     rows = []
     for r in map(fleet.assessed, sizes):
         pairs = (r.credible_interval, drawn), (r.credible_interval, usual), (r.data_interval, usual)

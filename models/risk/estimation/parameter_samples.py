@@ -1,16 +1,17 @@
 """Samples of the uncertain parameters: a small Monte Carlo analysis of a result's uncertainty.
 
-There are four sources of uncertainty: each marginal's mean and spread ("landings"); the families of
-marginals and copulas, and the bend of each tail ("tails"); the identified coefficients and the
-error of the type's stopping distance ("aircraft"); and the assumptions. Parameter samples that draw
-the first two give the data interval, those that draw all give the credible interval, and those that
-draw one source give the uncertainty budget. Each assumption is moved down and up alone, as in the
-method of Everdij and Blom.
+There are four sources of uncertainty: each marginal's mean and spread, and the correlations
+("landings"); the families of marginals and copulas, and the bend of each tail ("tails"); the
+identified coefficients and the error of the type's stopping distance ("aircraft"); and the
+assumptions. Parameter samples that draw the first two give the data interval, those that draw all
+give the credible interval, and those that draw one source give the uncertainty budget. Each
+assumption is moved down and up alone, as in the method of Everdij and Blom.
 
 The samples are a fixed design, like the nodes of a quadrature rule. So they are the same in every
 group, as they must be since groups share assumptions and priors, and in every run.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -52,6 +53,8 @@ _ROW_STEP = 32  # a scenario gets a multiple of this, which is what a kernel sim
 _FEW_DIVERTED = 0.03
 _LEAST_RISK = 1e-15  # keeps a ratio finite
 _DECORRELATIONS = 20  # rounds, after which a design's correlations fall no further
+_DEPENDENCE = "dependence"  # the parameter that stands for the errors of all correlations
+_CORRELATION_SD = 0.15  # by judgement, that of two inputs before any landing is seen
 _BRAKING = "braking_factor"  # it carries the error of the type's stopping distance
 _DISTANCE_PER_BRAKING = 0.5  # about half of a landing distance depends on the braking coefficient
 _ONE_SD = (0.16, 0.84)  # the quantiles at which an assumption is varied alone
@@ -70,6 +73,9 @@ class TrackedScenario:
 
     labels: dict[str, str]
     centre: tuple[float, ...]
+
+
+_Labelled = Sequence[TrackedScenario] | Sequence[similar_models.Region]
 
 
 @cache
@@ -151,14 +157,23 @@ def sampled_model(model: GroupModel, source: str, number: int) -> GroupModel:
     return model.altered(variant.setting, variant.inputs, _typical_scores(len(model.inputs.names)))
 
 
+def _design_for(model: GroupModel, source: str) -> dict[str, Floats]:
+    """Return the quantile of each parameter of `model` in each sample of this `source`."""
+    assumed, coefficients = _judged(model.incident)
+    drawn = _OF_INPUTS.get(source, ())
+    names = (
+        *{ALL: assumed + coefficients, AIRCRAFT: coefficients}.get(source, ()),
+        *(f"{name} {what}" for name in model.evidence for what in drawn),
+        *[_DEPENDENCE] * ("mean" in drawn),
+    )
+    return _design(names, counts(model.incident).get(source, 1)) if names else {}
+
+
 def _variant(model: GroupModel, source: str, number: int) -> GroupModel:
     """Return `sampled_model`, but with the scenarios' weights left as they were."""
     assumed, coefficients = _judged(model.incident)
     drawn, count = _OF_INPUTS.get(source, ()), counts(model.incident).get(source, 1)
-    judged = {ALL: assumed + coefficients, AIRCRAFT: coefficients}.get(source, ())
-    names = (*judged, *(f"{name} {what}" for name in model.evidence for what in drawn))
-
-    design = _design(names, count) if names else {}
+    design = _design_for(model, source)
 
     def u(name: str) -> float:
         # Which inputs are paired differs between groups, so each pair has a design of its own.
@@ -202,7 +217,9 @@ def _typical_scores(d: int) -> Floats:
     return quasi_random_scores(d, 2**8, stream(0, "typical"))
 
 
-def _regions(fitted: GroupModel, tracked: Sequence[TrackedScenario]) -> list[similar_models.Region]:
+def regions_of(
+    fitted: GroupModel, tracked: Sequence[TrackedScenario]
+) -> list[similar_models.Region]:
     """Centre the scenarios `tracked`, and give more points to those with more of the risk."""
     divisor = min(incident_named(fitted.incident).sample_divisor, 2)
     found = [
@@ -219,14 +236,12 @@ def _regions(fitted: GroupModel, tracked: Sequence[TrackedScenario]) -> list[sim
     ]
 
 
-def _weights(scenarios: Scenarios, tracked: Sequence[TrackedScenario]) -> Floats:
+def _weights(scenarios: Scenarios, tracked: _Labelled) -> Floats:
     weights = {tuple(term.labels.values()): term.weight for term in scenarios.terms}
     return np.array([weights.get(tuple(one.labels.values()), 0.0) for one in tracked])
 
 
-def _weigher(
-    model: GroupModel, tracked: Sequence[TrackedScenario]
-) -> Callable[[GroupModel], Floats]:
+def _weigher(model: GroupModel, tracked: _Labelled) -> Callable[[GroupModel], Floats]:
     """Return a function from a variant of `model` to the weights of its scenarios `tracked`.
 
     A weight is per landing made. That depends on the inputs and the aircraft only through the share
@@ -263,13 +278,41 @@ def ratios(
     same_physics = incident.weight_only_assumptions | incident.input_only_assumptions
     others = [_variant(model, *sample) for sample in every[numbers.start : numbers.stop]]
     alike = [source in same_physics for source, _ in every[numbers.start : numbers.stop]]
-    return ratios_to(fitted, others, tracked, alike, numbers.start)
+    regions = regions_of(fitted, tracked)
+    found = ratios_to(fitted, others, regions, alike, numbers.start)
+    drawn = [
+        design[_DEPENDENCE][k] if _DEPENDENCE in (design := _design_for(model, source)) else 0.5
+        for source, k in every[numbers.start : numbers.stop]
+    ]
+    errors = special.ndtri(drawn) * _dependence_error(fitted, regions)
+    return tuple((found * np.exp(errors)).tolist())
+
+
+def _dependence_error(fitted: GroupModel, regions: Sequence[similar_models.Region]) -> float:
+    """Return the standard deviation of the log probability that doubtful correlations cause.
+
+    To first order, a change in the correlation of two inputs changes that logarithm by itself
+    times the product of their normal scores in the typical failure.
+    """
+    parts = _weights(fitted.scenarios, regions) * [region.probability for region in regions]
+    centre = np.average([region.centre for region in regions], axis=0, weights=parts + _LEAST_RISK)
+    scores = fitted.inputs.vine.correlate(centre[:, None])[:, 0]
+    of_runway = incident_named(fitted.incident).runway_inputs(fitted.setting)
+    known = [
+        (scores[fitted.inputs.names.index(name)], evidence.shape_values)
+        for name, evidence in fitted.evidence.items()
+        if name not in of_runway
+    ]
+    pairs = itertools.combinations(known, 2)
+    return math.sqrt(
+        sum((a * b) ** 2 / (min(m, n) + _CORRELATION_SD**-2) for (a, m), (b, n) in pairs)
+    )
 
 
 def ratios_to(
     fitted: GroupModel,
     others: Sequence[GroupModel],
-    tracked: Sequence[TrackedScenario],
+    regions: Sequence[similar_models.Region],
     same_physics: Sequence[bool],
     first_turn: int = 0,
 ) -> tuple[float, ...]:
@@ -278,11 +321,11 @@ def ratios_to(
     Args:
         fitted: The model to compare with.
         others: Its variants, with other settings or inputs. Their scenarios are reweighted here.
-        tracked: The scenarios over which the probabilities are summed.
+        regions: The scenarios over which the probabilities are summed, from `regions_of`.
         same_physics: For each variant, whether its setting acts on nothing but weights and inputs.
         first_turn: Which of a few samples of random numbers the models take first, in turn.
     """
-    weigh = _weigher(fitted, tracked)
+    weigh = _weigher(fitted, regions)
     # Each variant's weights, and the place among `distinct` of the model that gives the rest.
     distinct, weights, places = [fitted], [weigh(fitted)], [0]
     for other, is_alike in zip(others, same_physics, strict=True):
@@ -298,7 +341,7 @@ def ratios_to(
             places.append(len(distinct))
             distinct.append(other)
     table, firsts = np.array(weights), np.unique(places, return_index=True)[1]
-    regions, turns = _regions(fitted, tracked), (first_turn + firsts).tolist()
+    turns = (first_turn + firsts).tolist()
     chances = similar_models.probabilities(distinct, turns, regions, table[firsts])
     totals = _LEAST_RISK + (table * chances[places]).sum(axis=1)
     return tuple((totals[1:] / totals[0]).tolist())

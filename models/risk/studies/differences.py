@@ -117,7 +117,8 @@ def _exchanged(subject: Subject, other: GroupModel, names: Sequence[str]) -> tup
         for name in names
     ]
     tracked = parameter_samples.choose_tracked_scenarios(model, pilots)
-    return parameter_samples.ratios_to(model, changed, tracked, [True] * len(names))
+    regions = parameter_samples.regions_of(model, tracked)
+    return parameter_samples.ratios_to(model, changed, regions, [True] * len(names))
 
 
 def _median(model: GroupModel, name: str) -> tuple[float, float]:
