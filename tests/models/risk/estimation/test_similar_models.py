@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from stopmargin.models.risk.estimation import similar_models
+from stopmargin.models.risk.estimation import parameter_samples, similar_models
 from stopmargin.models.uq.distributions.curves import REACH
 from stopmargin.models.uq.distributions.joint import JointModel, Warp, on_scores
 from stopmargin.models.uq.distributions.marginals import Marginal
@@ -71,3 +71,29 @@ def test_a_heavy_tail_that_fails_on_its_own_is_found():
     expected = integrate.quad(failing, -8, 8, points=[1, 3, 4])[0] / tail(4.5)
     assert expected > 30
     assert ratios(Linear().warped(1, bend=1.6))[0] == pytest.approx(expected, rel=0.4)
+
+
+def test_the_control_variate_never_makes_a_probability_negative():
+    terms = np.zeros((7, 64))
+    terms[0], terms[6, 0] = np.r_[60, np.full(63, 5.0)], 1  # the first sample is far too high
+    assert similar_models._controlled(terms, np.array([*range(6), 0]))[6] > 0
+
+
+def test_doubt_about_a_correlation_moves_the_probability_as_in_closed_form():
+    known = SimpleNamespace(shape_values=300)
+    fitted = SimpleNamespace(
+        incident="low_energy",
+        setting=None,
+        inputs=INPUTS,
+        evidence=dict.fromkeys(NAMES, known),
+        scenarios=SimpleNamespace(terms=[SimpleNamespace(labels={}, weight=1.0)]),
+    )
+
+    def g(z):
+        return 6.5 - z[0] - z[1]
+
+    region = similar_models.Region({}, *similar_models.centred(g, np.eye(8)[:2].sum(0) * 3, 512), 0)
+    rho = (300 + 0.15**-2) ** -0.5
+    higher, lower = stats.norm.logsf(6.5 / np.sqrt(2 + 2 * np.array([rho, -rho])))
+    found = parameter_samples._dependence_error(fitted, [region])
+    assert found == pytest.approx((higher - lower) / 2, rel=0.1)
