@@ -133,8 +133,10 @@ class Cluster:
         found = {pid: int(f.read_text().split()[0]) / 1e9 for pid, f in files.items() if f.exists()}
         return found, used["used_cpu_user"] + used["used_cpu_sys"]
 
-    def refresh(self, operator, incidents=("overrun",), reuse=False, method="auto", at_once=1):
-        """Time a refresh.
+    def refresh(
+        self, operator, incidents=("overrun",), reuse=False, method="auto", at_once=1, cov=0.05
+    ):
+        """Time a refresh to the coefficient of variation `cov`.
 
         Polling takes the same share of a processor however many groups end, so it is left out of
         the scheduler's time. The scheduler is woken only when `at_once` jobs have ended, as many
@@ -157,7 +159,7 @@ class Cluster:
 
             return timed
 
-        db, settings = self.db, self.session.settings
+        db, settings = self.db, self.session.settings.model_copy(update={"target_cov": cov})
         self.clocks[:PEAK] = [0.0] * PEAK
         with ExitStack() as stack:
             stack.enter_context(patch.object(self.dispatcher, "wait", clocked("wait", in_batches)))

@@ -17,6 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -274,7 +275,7 @@ def installation(stack, folder, url):
     stack.callback((engine := engine_for(url)).dispose)
     with engine.begin() as db:
         token, end = tokens.create(db, "analyst", "default", None)[1], ends_of(db)[7]
-    log = folder / f"{engine.url.database}.log"
+    log = folder / f"api-{uuid.uuid4().hex}.log"
     service = Service([PROGRAM, "api", "--port=0"], environment(folder, url), log)
     stack.callback(service.kill)
     client = stack.enter_context(Api(eventually(service.urls)[0].removesuffix(API), token))

@@ -21,6 +21,7 @@ from support.simulated.stored_fleet import land, measurements, usual_ends  # iso
 
 LANDINGS = 100
 PAIRS, INCIDENTS = 1000, 5  # of the projection
+CHAINS_COV = 0.01  # at 5 %, the fit and the pilot runs take longer than the chains
 AT_ONCE = 16  # jobs that end between two polls, which is about what 500 workers give
 
 
@@ -43,14 +44,14 @@ def measured(count):
             runs["three"] = c.refresh("three")
             add("three", ends[:1])
             runs["one more"] = c.refresh("three", reuse=True)
-            runs["chains"] = c.refresh("one", method="subset")
+            runs["chains"] = c.refresh("one", method="subset", cov=CHAINS_COV)
             runs |= {name: c.refresh(name) for name in ("tenth", "deep")}
             runs["whole"] = c.refresh("whole", at_once=AT_ONCE)
             add("whole", ends[:count:10] * (LANDINGS // 10))
             runs["night"] = c.refresh("whole", reuse=True)
         with c.workers(1):
             runs["alone"] = c.refresh("tenth")
-            runs["chains alone"] = c.refresh("one", method="subset")
+            runs["chains alone"] = c.refresh("one", method="subset", cov=CHAINS_COV)
     return runs
 
 
