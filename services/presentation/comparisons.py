@@ -70,7 +70,7 @@ def factors_of(compared: Document) -> list[tuple[str, str, str, str, bool]]:
             continue
         name = row["input"]
         first, second = (reading(name, row[f"{side}_median"]) for side in ("first", "second"))
-        label = quantity(name).label
+        label = quantity(name).heading
         rows.append((label, first, second, times(row["factor"]), row["beyond_chance"]))
     return [*rows, (REST, "", "", times(rest), False)]
 
