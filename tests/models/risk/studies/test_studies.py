@@ -92,11 +92,11 @@ def test_a_fall_that_comes_from_diverting_says_so():
         2900,
         reported_wet=0,
         reported_code_3=0,
-        reported_code_1=0.05,
+        reported_code_1=0.5,
         long_landing_rate=0,
         worse_than_dry=0,
     )
-    found = answer(icy, WhatIf(shorten_m=400))  # with 500 m less, the risk is at the floor
+    found = answer(icy, WhatIf(shorten_m=400))  # with more, the risk falls below the floor
     assert found["ratio"] < 1 < found["ratio_without_diversion"]
     assert found["diverted_share_after"] > found["diverted_share_before"]
     assert found["notes"] == ["the risk per landing falls only because more flights divert"]
