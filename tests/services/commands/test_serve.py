@@ -36,7 +36,7 @@ def test_it_serves_heals_alerts_and_leaves_nothing_behind(tmp_path):
         serve = Service([PROGRAM, "serve", "--port", str(free_port())], cli.env, tmp_path / "log")
         leaving.callback(serve.kill)
         eventually(serve.urls)  # or the next command might start the database, and own its keeper
-        token = cli("token", "create", "--role", "analyst", "--operator", "north").stdout.strip()
+        token = cli("token", "create", "--role", "admin", "--operator", "north").stdout.strip()
         api = leaving.enter_context(Api(eventually(serve.urls)[0], token))
 
         def seen(path, condition):
