@@ -142,21 +142,6 @@ def _design(names: tuple[str, ...], count: int) -> dict[str, Floats]:
     return found
 
 
-def sampled_model(model: GroupModel, source: str, number: int) -> GroupModel:
-    """Return the model with one sample of its uncertain parameters.
-
-    Args:
-        model: The fitted model.
-        source: What is drawn: a key of `counts`. Any other string gives the fitted parameters.
-        number: Which of that source's samples to take, from 0.
-
-    Raises:
-        AllDiverted: If nearly every approach is diverted with those parameters.
-    """
-    variant = _variant(model, source, number)
-    return model.altered(variant.setting, variant.inputs, _typical_scores(len(model.inputs.names)))
-
-
 def _design_for(model: GroupModel, source: str) -> dict[str, Floats]:
     """Return the quantile of each parameter of `model` in each sample of this `source`."""
     assumed, coefficients = _judged(model.incident)
@@ -170,7 +155,13 @@ def _design_for(model: GroupModel, source: str) -> dict[str, Floats]:
 
 
 def _variant(model: GroupModel, source: str, number: int) -> GroupModel:
-    """Return `sampled_model`, but with the scenarios' weights left as they were."""
+    """Return the model with one sample of its uncertain parameters, and its old scenario weights.
+
+    Args:
+        model: The fitted model.
+        source: What is drawn: a key of `counts`. Any other string gives the fitted parameters.
+        number: Which of that source's samples to take, from 0.
+    """
     assumed, coefficients = _judged(model.incident)
     drawn, count = _OF_INPUTS.get(source, ()), counts(model.incident).get(source, 1)
     design = _design_for(model, source)
