@@ -65,6 +65,17 @@ class Stopmargin:
         return found
 
 
+def children_of(process, word=""):
+    """Return the live children of `process` with `word` in their command. Any may end meanwhile."""
+    return [
+        child
+        for child in psutil.process_iter(["ppid", "cmdline", "status"])
+        if child.info["ppid"] == process.pid
+        and child.info["status"] != psutil.STATUS_ZOMBIE
+        and word in " ".join(child.info["cmdline"] or ())
+    ]
+
+
 def finish(process, status=0):
     """Wait for a started command, check its exit status, and return its output."""
     try:

@@ -9,13 +9,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 import sqlalchemy as sa
 import yaml
 
 from stopmargin.models.store.database import OUTAGE, engine_for
 from support.api import Api, Service
-from support.cli import PROGRAM, eventually
+from support.cli import PROGRAM, children_of, eventually
 from support.paths import ROOT
 from support.servers import LOOPBACK, S3, Postgres, Redis, free_port
 
@@ -146,5 +145,4 @@ class Stack:
 
     def children(self):
         """Return the live processes of the worker's pool."""
-        worker = psutil.Process(self.services["worker"].process.pid)
-        return [child for child in worker.children() if child.status() != psutil.STATUS_ZOMBIE]
+        return children_of(self.services["worker"].process)

@@ -3,7 +3,6 @@
 import contextlib
 
 import httpx
-import psutil
 import sqlalchemy as sa
 
 from stopmargin.models.store.database import engine_for
@@ -11,7 +10,7 @@ from stopmargin.services.demo.airline import runway_end
 from stopmargin.services.demo.recorder import LAYOUT_FILE
 from support import flights
 from support.api import Api, Service
-from support.cli import PROGRAM, Stopmargin, eventually
+from support.cli import PROGRAM, Stopmargin, children_of, eventually
 from support.servers import free_port
 from support.webhook import Webhook
 
@@ -48,10 +47,7 @@ def test_it_serves_heals_alerts_and_leaves_nothing_behind(tmp_path):
             return eventually(now, pause=0.2)
 
         def kill(word):
-            children = psutil.Process(serve.process.pid).children()
-            [one] = (
-                p for p in children if word in " ".join(p.as_dict(["cmdline"])["cmdline"] or ())
-            )
+            [one] = eventually(lambda: children_of(serve.process, word))
             one.kill()
 
         seen("/files", lambda files: files[0]["state"] == "set_aside")
