@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special, stats
@@ -16,6 +17,7 @@ from stopmargin.models.risk.fitting.fleet import FleetData
 from stopmargin.models.risk.fitting.group import columns_at, fit_group, fit_runway
 from stopmargin.models.risk.incident import Sample, Setting
 from stopmargin.models.risk.incidents import crew, incident_named, landing_rules
+from stopmargin.models.risk.incidents.airborne import Airborne
 from stopmargin.models.risk.incidents.roll_out import RollOutIncident
 from stopmargin.models.risk.incidents.roll_out_inputs import moved, standard_density
 from stopmargin.models.risk.incidents.rolling import RollOutModel
@@ -226,6 +228,8 @@ class MadeUpInputs(MadeUp):
         model = self.true_model()
         x = columns_at(model.inputs, self.rng.standard_normal((len(model.inputs.names), n)))
         ((_, output),) = self.incident.outputs(model.setting, model.learned)
+        if isinstance(self.incident, Airborne):  # each meets its own downdraft, as in the truth
+            output = partial(self.incident.predicted, model.setting, model.learned)
         return self._fleet(
             n, {name: x[name] for name in self.laws} | {self.incident.output: output(x)}
         )
