@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from stopmargin.models.months import MONTH_PATTERN, month_number
 from stopmargin.services.cli.options import (
     Form,
     Format,
@@ -28,10 +29,10 @@ class ReviewState(StrEnum):
     DATA_FAULT = auto()
 
 
-def _month(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", text):
+def _month(text: str) -> int | None:
+    if not re.fullmatch(MONTH_PATTERN, text):
         raise typer.BadParameter("write a month as 2025-06")
-    return int(text.replace("-", ""))
+    return month_number(text)
 
 
 @app.command()

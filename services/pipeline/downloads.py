@@ -6,7 +6,7 @@ A request holds nothing of the flights but one station and a run of whole months
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from importlib import metadata
 from time import monotonic, sleep
 
@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from stopmargin.models.errors import InputError, ServerError
 from stopmargin.models.flight.runways.ourairports import read_ourairports
 from stopmargin.models.flight.runways.runway_rows import RunwayRows
+from stopmargin.models.months import month_after, month_start
 from stopmargin.models.store import duty_times
 from stopmargin.models.store.ingest import runway_imports, weather
 from stopmargin.services.pipeline.weather import store_reports
@@ -91,19 +92,11 @@ def update_runways(db: sa.Connection, settings: Settings, say: Say) -> None:
     say(f"Runway ends: {tally.added:,} added, {tally.changed:,} changed.")
 
 
-def _next(month: int) -> int:
-    return month + (89 if month % 100 == 12 else 1)
-
-
-def _start(month: int) -> datetime:
-    return datetime(month // 100, month % 100, 1, tzinfo=UTC)
-
-
 def _runs(months: Sequence[int]) -> Iterator[list[int]]:
     """Split ordered `months` into runs of consecutive ones, each for one request."""
     run: list[int] = []
     for month in months:
-        if run and (month != _next(run[-1]) or len(run) == _MONTHS_AT_ONCE):
+        if run and (month != month_after(run[-1]) or len(run) == _MONTHS_AT_ONCE):
             yield run
             run = []
         run.append(month)
@@ -112,7 +105,9 @@ def _runs(months: Sequence[int]) -> Iterator[list[int]]:
 
 
 def _metars(url: str, station: str, months: Sequence[int]) -> bytes:
-    start, end = (f"{_start(m):%Y-%m-%dT%H:%M:%SZ}" for m in (months[0], _next(months[-1])))
+    start, end = (
+        f"{month_start(m):%Y-%m-%dT%H:%M:%SZ}" for m in (months[0], month_after(months[-1]))
+    )
     parameters = {"station": station, "sts": start, "ets": end, "tz": "UTC", "data": "metar"}
     parameters |= {"format": "onlycomma", "report_type": _ROUTINE_AND_SPECIAL}
     # A station without reports gets the heading alone.
@@ -143,8 +138,10 @@ def fetch_weather(db: sa.Connection, settings: Settings, say: Say, again: bool =
         if not re.fullmatch("[A-Z][A-Z0-9]{3}", station):
             say(f"{station} is no ICAO code, so the archive is not asked for it.")
             continue
-        for run in _runs([m for m in months if m >= _FIRST_MONTH and _start(m) <= now]):
-            period = " to ".join(dict.fromkeys(f"{_start(m):%Y-%m}" for m in (run[0], run[-1])))
+        for run in _runs([m for m in months if m >= _FIRST_MONTH and month_start(m) <= now]):
+            period = " to ".join(
+                dict.fromkeys(f"{month_start(m):%Y-%m}" for m in (run[0], run[-1]))
+            )
             sleep(PAUSE_S if asked else 0)
             asked += 1
             try:
@@ -154,7 +151,9 @@ def fetch_weather(db: sa.Connection, settings: Settings, say: Say, again: bool =
                 say(f"{station}, {period}: {error}")
                 refused += 1
                 continue
-            weather.note_fetched(db, station, [m for m in run if _start(_next(m)) + _SETTLED < now])
+            weather.note_fetched(
+                db, station, [m for m in run if month_start(month_after(m)) + _SETTLED < now]
+            )
             db.commit()
             new, count = new + stored.new, stored.stations.total()
             garbled = f"; {len(stored.problems):,} garbled ones left out" * bool(stored.problems)

@@ -13,6 +13,7 @@ from stopmargin.models.flight.measurements.events import (
     events_of,
     events_of_movement,
 )
+from stopmargin.models.months import month_number
 from stopmargin.models.store.paging import Document, Page
 from stopmargin.models.store.queries import go_arounds, listings, reviews
 from stopmargin.services.settings import Settings
@@ -215,7 +216,7 @@ def _selected(movements: Iterable[Document], flown: listings.LandingFilter) -> l
     """Return the `movements` at the place and in the months that `flown` asks for."""
 
     def in_time(month: str | None) -> bool:
-        number = int((month or "0").replace("-", ""))
+        number = month_number(month) or 0
         return (flown.first_month or 1) <= number <= (flown.last_month or number)
 
     return [

@@ -19,6 +19,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from stopmargin.models.flight.measurements.events import EVENTS, MEASURED_BY, SEVERITIES, Event
+from stopmargin.models.months import month_number
 from stopmargin.models.risk.results.tally import Tally
 from stopmargin.models.store.database import Lock, lease
 from stopmargin.models.store.paging import Document
@@ -129,7 +130,7 @@ def _of_movements(
         for one, history in zip(batch, reviews.of_movements(db, batch), strict=True):
             states = {review["event"]: review["review"] for review in history}
             faults = {event for event, state in states.items() if state == reviews.DATA_FAULT}
-            places = found[int((one["month"] or "0").replace("-", ""))]
+            places = found[month_number(one["month"]) or 0]
             sums = places.setdefault((one["airport"], one["runway"]), added([]))
             _count(sums.counts.reshape(_SHAPE), rules.events(one), faults)
     return found

@@ -140,11 +140,6 @@ def _ordinal(month: int) -> int:
     return month // 100 * 12 + month % 100 - 1
 
 
-def month_number(text: str | None) -> int | None:
-    """Return a month such as "2025-06" as 202506, and None as None."""
-    return int(text.replace("-", "")) if text else None
-
-
 def _by_month(
     db: sa.Connection,
     settings: Settings,

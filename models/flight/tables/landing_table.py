@@ -20,6 +20,7 @@ from stopmargin.models.flight.tables.quantities import OTHER, QUANTITIES, Kind
 from stopmargin.models.flight.tables.sheets import Sheet
 from stopmargin.models.flight.tables.times import read_times
 from stopmargin.models.flight.tables.values import is_blank, read_values
+from stopmargin.models.months import month_of
 from stopmargin.models.physics import type_names
 from stopmargin.models.physics.aircraft import Aircraft
 from stopmargin.models.recorder.exports.dates import DAY_S
@@ -162,7 +163,7 @@ class LandingTable:
             time, day = (_moment(s) for s in (self._times[row], DAY_S * self._days[row]))
             if time is None:
                 reasons["time"] = "the table gives no unambiguous date and time in UTC"
-            month = int(f"{when:%Y%m}") if (when := time or day) else 0
+            month = month_of(when) if (when := time or day) else 0
             measured = dict.fromkeys(MEASUREMENT_KEYS) | known
             yield ListedLanding(
                 self.lines[row], time, month, place.runway, measured, reasons, self._warnings[row]

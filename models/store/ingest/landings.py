@@ -22,6 +22,7 @@ from stopmargin.models.flight.measurements.fingerprint import (
 from stopmargin.models.flight.measurements.measure import METHOD_VERSION, MeasuredLanding
 from stopmargin.models.flight.runways.runway_end import RunwayEnd
 from stopmargin.models.flight.tables import FROM_TABLE
+from stopmargin.models.months import month_of
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Recording, Signal
 from stopmargin.models.store import arrays
@@ -56,7 +57,7 @@ def _row(landing: MeasuredLanding) -> dict[str, Any]:
         "touchdown_s": landing.touchdown.time_s,
         "touchdown_sd_s": landing.touchdown.sd_s,
         "time": landing.time,
-        "month": int(f"{landing.time.astimezone(UTC):%Y%m}") if landing.time else 0,
+        "month": month_of(landing.time.astimezone(UTC)) if landing.time else 0,
         "cue": landing.touchdown.cue,
         "measurements": landing.values,
         "reasons": landing.reasons,

@@ -13,6 +13,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from stopmargin.models.flight.tables import FROM_TABLE
+from stopmargin.models.months import month_number, month_text
 from stopmargin.models.store.database import among
 from stopmargin.models.store.paging import Document, Page, Query, as_document, given, newest_first
 from stopmargin.models.store.queries.aliases import shown_id, stored_id
@@ -262,7 +263,7 @@ def landings_page(db: sa.Connection, flown: LandingFilter, cursor: int | None, l
     )
     by_id = {row["id"]: _landing(row) for row in rows.mappings()}
     items = [
-        {"id": one.shown, "month": _month(one.month)} | by_id[one.id] | {"id": one.shown}
+        {"id": one.shown, "month": month_text(one.month)} | by_id[one.id] | {"id": one.shown}
         for one in found[:limit]
         if one.id in by_id  # unless it has been read again this moment
     ]
@@ -270,21 +271,17 @@ def landings_page(db: sa.Connection, flown: LandingFilter, cursor: int | None, l
     return Page(items, last.month * _IDS + last.shown if last else None)
 
 
-def _month(number: int) -> str | None:
-    return f"{number // 100:04}-{number % 100:02}" if number else None
-
-
 def landing(db: sa.Connection, landing_id: int, operator: str | None) -> Document | None:
     """Return the landing `landing_id`, or None if this `operator` has no such landing."""
     query = _landings().add_columns(shown_id(db, landings.c.id).label("id"), landings.c.month)
     this = landings.c.id == stored_id(db, landings.c.id, landing_id)
     row = db.execute(query.where(this, *selection(operator, None))).first()
-    return _landing(row._mapping) | {"month": _month(row.month)} if row else None
+    return _landing(row._mapping) | {"month": month_text(row.month)} if row else None
 
 
 def cursor_after(landing: Document) -> int:
     """Return the cursor with which `landings_page` goes on after this `landing`."""
-    return int((landing["month"] or "0").replace("-", "")) * _IDS + int(landing["id"])
+    return (month_number(landing["month"]) or 0) * _IDS + int(landing["id"])
 
 
 def files_page(

@@ -14,6 +14,7 @@ import sqlalchemy as sa
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.flight.tables import FROM_TABLE
+from stopmargin.models.months import month_text
 from stopmargin.models.store.database import among, storable
 from stopmargin.models.store.paging import Document, Page, Query, as_document, given, newest_first
 from stopmargin.models.store.queries import go_arounds, listings
@@ -220,8 +221,3 @@ def subject_of(db: sa.Connection, event_id: str, operator: str | None) -> Docume
         return listings.landing(db, int(parts["id"]), operator)
     movements = go_arounds.of_flight(db, int(parts["id"]), operator)
     return next((one for one in movements if one["number"] == int(parts["number"])), None)
-
-
-def month_text(month: int | None) -> str | None:
-    """Return a stored `month` such as 202506 as "2025-06", and an unknown one as None."""
-    return f"{month // 100:04}-{month % 100:02}" if month else None

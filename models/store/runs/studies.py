@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from stopmargin.models import serialisation
 from stopmargin.models.errors import InputError
 from stopmargin.models.flight.runways.airport_codes import airport_code
+from stopmargin.models.months import month_number
 from stopmargin.models.risk import questions
 from stopmargin.models.risk.code_digest import code_digest
 from stopmargin.models.risk.incidents import incident_named
@@ -203,10 +204,9 @@ def landings_between(
     """
     if not (from_month or to_month):
         return None
-    c, months = t.landings.c, (from_month or "0001-01", to_month or "9999-12")
+    c = t.landings.c
     fleet = sa.select(t.snapshots.c.fleet_id).join(t.groups).where(t.groups.c.id == group_id)
-    first, last = (int(month.replace("-", "")) for month in months)
-    within = c.month.between(first, last)
+    within = c.month.between(month_number(from_month) or 1, month_number(to_month) or 999912)
     return list(db.scalars(sa.select(c.id).where(c.fleet_id == fleet.scalar_subquery(), within)))
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Body, HTTPException, Query, Response
 from pydantic import BaseModel, Field
 
+from stopmargin.models.months import month_number
 from stopmargin.models.store.queries import reviews
 from stopmargin.models.store.queries.listings import LandingFilter
 from stopmargin.services.pipeline import sums, trends
@@ -116,7 +117,7 @@ def list_trend(caller: Viewer, asked: Annotated[Trends, Query()]) -> Response:
 
     While very many landings are being counted for the first time, the status is 503.
     """
-    months = map(trends.month_number, (asked.from_month, asked.to_month))
+    months = map(month_number, (asked.from_month, asked.to_month))
     flown = LandingFilter(caller.operator(asked.operator), *asked.place(), *months)
     selection = trends.Selection(flown, asked.by, asked.event, asked.severity, asked.measurement)
     try:

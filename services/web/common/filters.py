@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from stopmargin.models.flight.runways.airport_codes import airport_code
+from stopmargin.models.months import MONTH_PATTERN, month_number
 from stopmargin.models.store.ingest.fleets import LONGEST_NAME
 from stopmargin.models.store.queries.listings import LandingFilter
 from stopmargin.models.store.queries.result_listings import ResultFilter
@@ -12,9 +13,7 @@ from stopmargin.models.store.queries.result_listings import ResultFilter
 _TEXT, LARGEST_ID = r"^[^\x00]*$", 2**63 - 1
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME, pattern=_TEXT)]
 Id = Annotated[int, Field(ge=1, le=LARGEST_ID)]
-Month = Annotated[
-    str, Field(pattern=r"^[0-9]{4}-(0[1-9]|1[0-2])$", description="A month, such as 2025-06.")
-]
+Month = Annotated[str, Field(pattern=MONTH_PATTERN, description="A month, such as 2025-06.")]
 Level = Literal["runway", "airport", "fleet"]
 
 
@@ -107,9 +106,7 @@ class Landings(PerPlace, Identifiable):
 
     def flown(self, operator: str | None) -> LandingFilter:
         """Return the filter for the landings of this `operator`; None stands for all."""
-        first, last = (
-            int(m.replace("-", "")) if m else None for m in (self.from_month, self.to_month)
-        )
+        first, last = map(month_number, (self.from_month, self.to_month))
         return LandingFilter(operator, *self.place(), first, last)
 
 

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
 
 from stopmargin.models.flight.runways.airport_codes import airport_code
+from stopmargin.models.months import month_number
 from stopmargin.models.risk.questions import Compare, Sides
 from stopmargin.models.risk.results.ratio import ratio_of
 from stopmargin.models.store.queries import result_listings, study_listings
@@ -73,7 +74,7 @@ def compare(caller: Viewer, asked: Annotated[AskedComparison, Query()]) -> Respo
 
 
 def _landings(scope: Scope, side: Document) -> LandingFilter:
-    months = (trends.month_number(side[key]) for key in ("from_month", "to_month"))
+    months = (month_number(side[key]) for key in ("from_month", "to_month"))
     return LandingFilter(scope.operator, side["fleet"], side["airport"], side["runway"], *months)
 
 

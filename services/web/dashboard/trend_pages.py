@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Response
 
 from stopmargin.models.flight.measurements.events import EVENTS
+from stopmargin.models.months import month_after, month_number, month_text
 from stopmargin.models.store.queries import reviews
 from stopmargin.models.store.queries.aliases import is_de_identified
 from stopmargin.models.store.queries.coarsening import is_weather
@@ -49,7 +50,7 @@ def trend(caller: Viewer, asked: Annotated[AskedTrend, Query()]) -> Response:
         if not scope.fleets:
             return page(caller.request, "welcome.html", scope=scope)
         flown = LandingFilter(scope.operator, asked.fleet, asked.airport, asked.runway)
-        flown = replace(flown, last_month=trends.month_number(asked.to_month))
+        flown = replace(flown, last_month=month_number(asked.to_month))
         selection = trends.Selection(
             flown, asked.by, asked.event, asked.severity, asked.measurement
         )
@@ -69,23 +70,19 @@ def trend(caller: Viewer, asked: Annotated[AskedTrend, Query()]) -> Response:
     dated = trends.rows_of(recent, selection)
     rows = [*dated[::-1], *trends.rows_of([p for p in found or () if not p.month], selection)]
     flown_in = [str(one.month) for one in found or () if one.month and one.own.landings]
+    first = month_number(recent[0].month) if recent else None
     shown = {
         "counting": found is None,
         "coarse": coarse,
         "rows": rows,
         "chart": trend_chart(dated),
         "lines": [] if asked.measurement else overview(recent or found or [], asked.severity),
-        "earlier": _month_before(dated[0]["month"])
-        if found and dated and found[0] is not recent[0]
+        "earlier": month_text(month_after(first, -1))
+        if first and found and found[0] is not recent[0]
         else None,
         "future": bool(dated) and any(month > dated[-1]["month"] for month in flown_in),
     }
     return page(caller.request, "trends.html", scope=scope, **context, **shown)
-
-
-def _month_before(month: str) -> str:
-    year, number = divmod(int(month[:4]) * 12 + int(month[5:]) - 2, 12)
-    return f"{year:04}-{number + 1:02}"
 
 
 @router.get("/events/{event_id}")

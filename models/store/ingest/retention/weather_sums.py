@@ -4,10 +4,9 @@ Reports that were stored for a few flights would date them, and so would gaps am
 A month therefore goes as a whole, when no landing of any operator needs it any longer.
 """
 
-from datetime import UTC, datetime
-
 import sqlalchemy as sa
 
+from stopmargin.models.months import month_after, month_start
 from stopmargin.models.store.ingest import weather
 from stopmargin.models.store.queries.landing_weather import METAR_WITHIN, is_purged
 from stopmargin.models.store.tables import (
@@ -22,16 +21,6 @@ from stopmargin.models.store.tables.of_files import weather_months
 _c, _w, _r = landings.c, weather_reports.c, runway_reports.c
 
 
-def _start(month: int, later: int = 0) -> datetime:
-    """Return the start of the month that is `later` months after `month`, written as 202506."""
-    year, index = divmod(month // 100 * 12 + month % 100 - 1 + later, 12)
-    return datetime(year, index + 1, 1, tzinfo=UTC)
-
-
-def _number(moment: datetime) -> int:
-    return moment.year * 100 + moment.month
-
-
 def sum_up(db: sa.Connection, which: sa.ColumnElement[bool] = is_purged) -> None:
     """Sum up the months of the purged landings that meet `which`, where that is possible by now."""
     flown = sa.select(runway_ends.c.airport, _c.month).join_from(landings, runway_ends)
@@ -40,15 +29,15 @@ def sum_up(db: sa.Connection, which: sa.ColumnElement[bool] = is_purged) -> None
     )
     found = db.execute(flown.where(which, _c.month > 0, reported).distinct()).all()
     # A landing near midnight may have held up the month beside its own.
-    near = {(at, _number(_start(month, step))) for at, month in found for step in (-1, 0, 1)}
+    near = {(at, month_after(month, step)) for at, month in found for step in (-1, 0, 1)}
     for station, month in sorted(near, reverse=True):
         _sum_up(db, station, month)
 
 
 def _sum_up(db: sa.Connection, station: str, month: int) -> None:
-    start, end = _start(month), _start(month, 1)
+    start, end = month_start(month), month_start(month_after(month))
     here = _c.runway_end_id.in_(sa.select(runway_ends.c.id).filter_by(airport=station))
-    around = _c.month.between(_number(_start(month, -1)), _number(end))
+    around = _c.month.between(month_after(month, -1), month_after(month))
     needing = _c.time.between(start - METAR_WITHIN, end + METAR_WITHIN)
     has_purged = sa.exists().where(here, _c.month == month, is_purged)
     if not db.scalar(sa.select(has_purged & ~sa.exists().where(here, around, needing))):
