@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
-from typing import Any, Literal
+from typing import Any
 
 import psycopg2
 import sqlalchemy as sa
@@ -13,6 +13,7 @@ from stopmargin.models.errors import ServerError
 from stopmargin.models.surroundings import raise_if_unavailable
 
 NAME = "manifest.json"
+FORMAT = 1
 
 
 class Manifest(BaseModel):
@@ -27,7 +28,7 @@ class Manifest(BaseModel):
         lost: The SHA-256 of each of those that was missing or damaged.
     """
 
-    format: Literal[1] = 1
+    format: int = FORMAT
     revision: str
     tables: dict[str, list[str]]
     sequences: dict[str, int]
@@ -80,6 +81,7 @@ def cursor_of(db: sa.Connection) -> Iterator[Any]:
     except psycopg2.Error as error:
         raise_if_unavailable(error)
         is_the_servers = isinstance(error, psycopg2.OperationalError | psycopg2.InterfaceError)
+        is_the_servers &= error.pgcode != "54000"  # a damaged backup declares too long a value
         if driver.closed or is_the_servers or error.pgcode == "42501":  # no permission
             db.invalidate()
             raise ServerError(

@@ -16,7 +16,7 @@ from stopmargin.services.commands.backups import manifest
 from stopmargin.services.embedded.children import packaged
 from stopmargin.services.embedded.keeper import INSTALL
 
-_MAGIC = b"PGDMP"
+_MAGIC, _ERROR = b"PGDMP", "pg_restore: error: "
 _COPY = re.compile(rb"COPY .* FROM stdin;\n")
 # Commands of psql, and a setting that servers before PostgreSQL 17 do not know.
 _LEFT_OUT = (b"\\restrict ", b"\\unrestrict ", b"SET transaction_timeout = 0;")
@@ -39,7 +39,7 @@ def load(db: sa.Connection, backup: IO[bytes]) -> None:
                 _run(cursor, tool.stdout)
         if tool.returncode:
             errors.seek(0)
-            raise ValueError(errors.read().decode(errors="replace"))
+            raise ValueError(errors.read().decode(errors="replace").removeprefix(_ERROR))
     db.execute(sa.select(sa.func.set_config("search_path", search_path, False)))
 
 

@@ -1,8 +1,10 @@
 """Restores a backup, in one transaction, so that a damaged one leaves nothing behind."""
 
+import lzma
 import shutil
 import tempfile
 import zipfile
+import zlib
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
@@ -20,14 +22,15 @@ from stopmargin.models.store.tables.of_files import loose_originals, original_pl
 from stopmargin.models.surroundings import raise_if_unavailable
 from stopmargin.services.commands import originals
 from stopmargin.services.commands.backups import manifest, pg_dump
-from stopmargin.services.commands.backups.manifest import Manifest, quoted
+from stopmargin.services.commands.backups.archives import Archive, NoBackup
+from stopmargin.services.commands.backups.manifest import quoted
 from stopmargin.services.presentation import console
 from stopmargin.services.runtime.session import open_session
 from stopmargin.services.settings import load_settings
 
 _DAMAGE = (
-    zipfile.BadZipFile, KeyError, ValueError, OSError, EOFError, RuntimeError, psycopg2.Error,
-    sa.exc.DBAPIError,
+    NoBackup, zipfile.BadZipFile, zlib.error, lzma.LZMAError, KeyError, ValueError, OverflowError,
+    OSError, EOFError, RuntimeError, psycopg2.Error, sa.exc.DBAPIError,
 )  # fmt: skip
 _CAUSE_LENGTH = 300  # characters, to keep a message short
 _FOREIGN_KEYS = """
@@ -76,6 +79,8 @@ def restore(source: Path) -> None:
 
 def _blamed(source: Path, error: BaseException) -> Exception:
     """Return the error to raise for `error`, which is not always the fault of the file `source`."""
+    if isinstance(error, NoBackup):
+        return InputError("{} could not be restored ({}). {}".format(source, *error.args))
     cause = " ".join(str(error).partition("\n")[0].split())[:_CAUSE_LENGTH]
     code = getattr(error, "pgcode", None)
     if code in ("42501", "25006", "3F000"):  # no permission, read-only, or no schema to create in
@@ -83,8 +88,8 @@ def _blamed(source: Path, error: BaseException) -> Exception:
     if code == "42P07":
         return InputError(f"this database is not empty ({cause}). Restore into an empty one.")
     return InputError(
-        f"{source} could not be restored ({cause}). Give a whole file that `stopmargin backup` "
-        "wrote."
+        f"{source} could not be restored (it is truncated or damaged: {cause or 'it ends early'}). "
+        "Copy it again, as a binary file, or give another backup."
     )
 
 
@@ -98,7 +103,10 @@ def _opened(source: Path, stack: ExitStack) -> IO[bytes]:
             backup.seek(0)
     except OSError as error:
         raise_if_unavailable(error)
-        raise InputError(f"{source} cannot be opened ({error.strerror}). Check its path.") from None
+        remedy = "Give a backup file, or zip an unzipped one again" if source.is_dir() else None
+        raise InputError(
+            f"{source} cannot be opened ({error.strerror}). {remedy or 'Check its path'}."
+        ) from None
     return backup
 
 
@@ -110,17 +118,17 @@ def _load(db: sa.Connection, backup: IO[bytes], url: str | None, undo: ExitStack
             raise ValueError("it holds other tables")
         migrations.upgrade_to(db, "head")
         return
-    with zipfile.ZipFile(backup) as archive:
-        described = Manifest.model_validate_json(archive.read(manifest.NAME))
-        migrations.upgrade_to(db, described.revision)
-        _load_tables(db, archive, described)
-        migrations.upgrade_to(db, "head")
-        if described.with_originals:
-            _load_originals(db, archive, set(described.lost), url, undo)
+    archive = Archive(backup)
+    migrations.upgrade_to(db, archive.described.revision)
+    _load_tables(db, archive)
+    migrations.upgrade_to(db, "head")
+    if archive.described.with_originals:
+        _load_originals(db, archive, url, undo)
 
 
-def _load_tables(db: sa.Connection, archive: zipfile.ZipFile, described: Manifest) -> None:
+def _load_tables(db: sa.Connection, archive: Archive) -> None:
     """The foreign keys are checked once at the end, and no trigger sees the rows as new."""
+    described = archive.described
     keys = db.execute(sa.text(_FOREIGN_KEYS), {"tables": list(described.tables)}).all()
     with manifest.cursor_of(db) as cursor:
         for table, name, _ in keys:
@@ -143,9 +151,7 @@ def _load_tables(db: sa.Connection, archive: zipfile.ZipFile, described: Manifes
             cursor.execute("SELECT setval(%s, %s)", (quoted(name), value))
 
 
-def _load_originals(
-    db: sa.Connection, archive: zipfile.ZipFile, lost: set[str], url: str | None, undo: ExitStack
-) -> None:
+def _load_originals(db: sa.Connection, archive: Archive, url: str | None, undo: ExitStack) -> None:
     """Store the archive's originals at `url`, apart from those of the database backed up."""
     outside = storage.select(db, files.c.place_id.is_not(None))
     db.execute(files.update().where(files.c.place_id.is_not(None)).values(place_id=None))
@@ -153,6 +159,7 @@ def _load_originals(
     db.execute(original_places.delete())
     if place := places.switch(db, url or places.DATABASE):
         undo.callback(_destroy, place)
+    lost = set(archive.described.lost)
     if not (wanted := [one for one in outside if one.digest not in lost]):
         return
     with console.progress(f"Copying originals to {places.url_of(place)}") as advance:

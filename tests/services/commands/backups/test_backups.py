@@ -1,6 +1,10 @@
 """A backup holds every row and every original, and travels as all other connections do."""
 
+import gzip
+import io
+import json
 import shutil
+import struct
 import subprocess
 import zipfile
 from contextlib import contextmanager
@@ -10,8 +14,10 @@ import pytest
 import sqlalchemy as sa
 
 from stopmargin import migrations
+from stopmargin.models.errors import InputError
 from stopmargin.models.store.database import engine_for
 from stopmargin.models.store.ingest.originals import places, storage
+from stopmargin.services.commands.backups.restoring import restore
 from support.cli import Stopmargin
 from support.paths import ROOT
 from support.servers import LOOPBACK, Postgres, free_port
@@ -65,6 +71,44 @@ def test_all_comes_back_and_a_damaged_backup_leaves_nothing(db, source, new_data
         assert stored.ingest(restored, flight(1)) == 4
         assert stored.purge(restored) == 4
     assert originals(db) == CONTENTS  # though both keep their originals in one folder
+
+
+def zipped(members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def test_a_wrong_file_is_named_and_one_zipped_anew_restores(
+    source, new_database, tmp_path, monkeypatch
+):
+    source("backup", "backup")
+    whole, path = (tmp_path / "backup").read_bytes(), tmp_path / "given"
+    with zipfile.ZipFile(tmp_path / "backup") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    columns = len(json.loads(members["manifest.json"])["tables"]["alerts"])
+    too_long = b"PGCOPY\n\xff\r\n\0" + bytes(8) + struct.pack(">hi", columns, 2**31 - 9)
+    anew = zipped({"manifest.json": members["manifest.json"]})
+    monkeypatch.setenv("STOPMARGIN_DATABASE_URL", url := new_database(empty=True))
+    monkeypatch.setenv("STOPMARGIN_HOME", str(tmp_path))
+    for content, message in (
+        (b"", "it is empty"),
+        (b"-- PostgreSQL database dump", "it is no backup"),
+        (gzip.compress(whole), "Unpack it"),
+        (zipped({"backup": whole}), "unpack it first"),
+        (whole[:-30], "its end is missing.*Copy it again"),
+        (anew[:43] + b"\xff" + anew[44:], "damaged.*Copy it again"),
+        (zipped({"manifest.json": b"{"}), "manifest.json cannot be read"),
+        (zipped(members | {"tables/alerts.zst": next(storage.packed([too_long]))}), "damaged"),
+    ):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match=f"given could not be restored .*{message}"):
+            restore(path)
+    path.write_bytes(zipped({f"a folder/{name}": one for name, one in members.items()}) + bytes(9))
+    restore(path)
+    with connected(url) as db:
+        assert originals(db) == CONTENTS
 
 
 def test_a_lost_original_is_named_and_stops_no_backup(source, new_database, tmp_path):
