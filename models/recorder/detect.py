@@ -12,6 +12,7 @@ from stopmargin.models.recorder.arinc.arinc767 import is_arinc767, open_arinc767
 from stopmargin.models.recorder.arinc.raw_file import RawFile
 from stopmargin.models.recorder.arinc.sync717 import synchronise
 from stopmargin.models.recorder.contents import Contents, Notes
+from stopmargin.models.recorder.exports.mat5 import is_mat_file
 from stopmargin.models.recorder.exports.matlab import open_matlab
 from stopmargin.models.recorder.exports.text import is_expected, open_table
 from stopmargin.models.recorder.exports.workbooks import XLS, XLSX, open_workbook
@@ -46,9 +47,7 @@ def _open(file: BinaryIO, layout: Layout, whole: bool) -> Contents:
     file.seek(0)
     if not head:
         raise InputError("it is empty. Download it from the recorder again.")
-    if (is_hdf5 := _HDF5 in (head[:8], head[512:520])) or (
-        head.startswith(b"MATLAB") and b"\0" in head[:128]
-    ):
+    if (is_hdf5 := _HDF5 in (head[:8], head[512:520])) or is_mat_file(head):
         return open_matlab(file, is_hdf5, layout, whole)
     if head.startswith(b"PAR1"):
         from stopmargin.models.recorder.exports.parquet import open_parquet  # slow to import

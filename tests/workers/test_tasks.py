@@ -10,9 +10,8 @@ import tempfile
 import zipfile
 from contextlib import contextmanager
 
-import numpy as np
+import h5py
 import pytest
-import scipy.io
 import sqlalchemy as sa
 
 from stopmargin.models.errors import ServerError
@@ -105,8 +104,8 @@ def test_no_room_for_the_copy_to_read_or_no_temporary_folder(db, fleet, tmp_path
 
 
 def matlab():
-    """Return a file with a nested cell array, which only the isolated reader can load."""
-    scipy.io.savemat(saved := io.BytesIO(), {"x": np.array([{"a": {"b": 1.0}}, "c"], dtype=object)})
+    """Return a file of version 7.3, which a library reads in a process of its own."""
+    h5py.File(saved := io.BytesIO(), "w").close()
     return saved.getvalue()
 
 
@@ -119,7 +118,7 @@ def failing(number):
 
 def test_the_isolated_reader_cannot_start_or_read(db, fleet, tmp_path, monkeypatch):
     job_id = receive(db, fleet, tmp_path, matlab())
-    monkeypatch.setattr(mat_files, "_load_old", failing(errno.EIO))
+    monkeypatch.setattr(mat_files._Hdf5, "load", failing(errno.EIO))
     assert_waits(db, job_id, "disk", "file system")
     monkeypatch.setattr(os, "fork", failing(errno.EAGAIN))
     assert_waits(db, job_id, "system", "no more processes")
@@ -127,7 +126,7 @@ def test_the_isolated_reader_cannot_start_or_read(db, fleet, tmp_path, monkeypat
 
 def test_a_killed_reader_is_tried_again_like_a_killed_worker(db, fleet, tmp_path, monkeypatch):
     job_id = receive(db, fleet, tmp_path, matlab())
-    monkeypatch.setattr(mat_files, "_load_old", lambda *_: signal.raise_signal(signal.SIGKILL))
+    monkeypatch.setattr(mat_files._Hdf5, "load", lambda *_: signal.raise_signal(signal.SIGKILL))
     for state in ("pending", "pending", "failed"):
         jobs.perform(db, job_id, work_on)
         job = job_of(db, job_id)

@@ -51,10 +51,30 @@ def open_matlab(file: BinaryIO, is_hdf5: bool, layout: Layout, whole: bool) -> C
         return flight_data_analyzer.open_parameters(variables)
     if not whole and dashlink.is_dashlink(variables) and not _has_rate(variables["GS"]):
         variables = load_variables(file, is_hdf5)  # rearranged, so the time is among the others
-    if len(variables) == 1 and isinstance(inner := next(iter(variables.values())), dict):
-        variables = variables if _own_time(inner) else inner
+    variables = _unwrapped(variables)
     timed = {name: v for name, v in variables.items() if isinstance(v, dict) and _own_time(v)}
     return _by_parameter(form, timed) if timed else _by_row(form, variables, layout)
+
+
+def _unwrapped(variables: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of the struct that holds all the series, if one does, or else `variables`.
+
+    An array of structs with single values is a table, with a struct for each row.
+    """
+    holders = [v for name, v in variables.items() if name.lower() not in _UNITS and _has_series(v)]
+    inner = holders[0] if len(holders) == 1 else None
+    if isinstance(inner, list) and all(isinstance(r, dict) and not _has_series(r) for r in inner):
+        inner = {name: [row.get(name) for row in inner] for name in inner[0]}
+    if not isinstance(inner, dict) or _own_time(inner):
+        return variables
+    outer = {} if (units := _field(variables, _UNITS)) is None else {"units": units}
+    return _unwrapped(inner if _field(inner, _UNITS) is not None else inner | outer)
+
+
+def _has_series(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(map(_has_series, value.values()))
+    return (len(value) if isinstance(value, list) else getattr(value, "size", 0)) > 1
 
 
 def _may_be_a_channel(name: str, layout: Layout) -> bool:
@@ -88,7 +108,18 @@ def _has_rate(value: Any) -> bool:
 
 
 def _unit(value: Any) -> str:
+    if isinstance(value, list) and len(value) == 1:  # text in a cell
+        [value] = value
     return value if isinstance(value, str) else ""
+
+
+def _cells(values: list[Any]) -> Cells:
+    """Return a column of cells as numbers, or as text if any cell is text."""
+    singles = [np.nan if (v := _vector(one)) is None or v.size > 1 else v[0] for one in values]
+    if not any(isinstance(one, str) and one for one in values):
+        return np.array(singles)
+    pairs = zip(values, singles, strict=True)
+    return [_unit(one) if np.isnan(number) else f"{number:.17g}" for one, number in pairs]
 
 
 def _by_parameter(form: str, structs: dict[str, dict[str, Any]]) -> Contents:
@@ -145,6 +176,8 @@ def _by_row(form: str, variables: dict[str, Any], layout: Layout) -> Contents:
     positions = [i for i, (_, c) in enumerate(found) if i not in when.positions and len(c) == count]
     if other := [heading.name for heading, cells in found if len(cells) not in (1, count)]:
         notes.warnings.append(f"left out, as not of the time's length: {', '.join(other[:10])}")
+    if other := [name for name, value in variables.items() if value is None]:
+        notes.warnings.append(f"left out, as no plain numbers or text: {', '.join(other[:10])}")
 
     def read(wanted: Sequence[int]) -> Iterator[Piece]:
         chosen = [positions[i] for i in wanted]
@@ -172,7 +205,7 @@ def _columns(variables: dict[str, Any]) -> list[tuple[Heading, Cells]]:
                 unit = _unit(dict(zip(map(_unit, names), units, strict=False)).get(name))
             found.append((Heading(name, unit), vector))
         elif isinstance(value, list) and value is not names and value is not units:
-            found.append((Heading(name, unit), [_unit(cell) for cell in value]))
+            found.append((Heading(name, unit), _cells(value)))
         elif (
             isinstance(value, np.ndarray)
             and isinstance(names, list)

@@ -80,7 +80,7 @@ def _bomb():
 
 
 def _matlab_bomb():
-    packed = zlib.compress(struct.pack("<II", 14, 3 << 30) + bytes(999))
+    packed = zlib.compress(struct.pack("<II", 14, 3 << 30) + bytes(999)) + bytes(4 << 20)
     return b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(packed)) + packed
 
 
