@@ -34,3 +34,12 @@ def upgrade() -> None:
         ("listed", "cue = 'table'", ["fleet_id", "runway_end_id", "month"]),
     ):
         op.create_index(f"ix_landings_{name}", "landings", columns, postgresql_where=sa.text(where))
+    # And with these, over all of it for a landing without a date. An older landing's cells are
+    # unknown, and so it is searched as before, until it is measured again.
+    cells, unknown = [f"cell_{axis}" for axis in range(6)], sa.text(f"'{-(2**31)}'::integer")
+    for name in cells:
+        column = sa.Column(name, sa.Integer(), nullable=False, server_default=unknown)
+        op.add_column("landings", column)
+    op.create_index("ix_landings_cells", "landings", ["fleet_id", *cells])
+    file_named, listed = sa.text("substr(likeness, 25, 8)"), sa.text("cue = 'table'")
+    op.create_index("ix_landings_named", "landings", [file_named], postgresql_where=listed)

@@ -23,6 +23,21 @@ _TOLERANCES = {
     Channel.AIR_TEMPERATURE: 0.5,
     Channel.MASS: 100.0,
 }
+# The means that place a fingerprint on a grid, each of four moments of a channel. Those that most
+# recordings have come first. Stored cells depend on all of this and on the tolerances.
+_FLARE, _ROLL_OUT = slice(4, 8), slice(8, 12)
+_AXES = (
+    (Channel.GROUND_SPEED, _FLARE),
+    (Channel.PRESSURE_ALTITUDE, _FLARE),
+    (Channel.AIRSPEED, _FLARE),
+    (Channel.GROUND_SPEED, _ROLL_OUT),
+    (Channel.AIR_TEMPERATURE, _FLARE),
+    (Channel.MASS, _FLARE),
+)
+# Two means differ by at most this if 12 moments agree within 1 as a root mean square: √(12 / 4).
+_REACH = 1.74
+_LAST_CELL = 2**30
+UNKNOWN_CELL = -(2**31)
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,26 @@ class Fingerprint:
         track = track_of(series.recording, series.touchdown_s)
         traces = [series.signal(c).at(_MOMENTS) / tolerance for c, tolerance in _TOLERANCES.items()]
         return cls(time, track.touchdown[0] if track else None, np.concatenate(traces))
+
+    def _cells(self, shift: float) -> list[int]:
+        traces = dict(zip(_TOLERANCES, self.traces.reshape(len(_TOLERANCES), -1), strict=True))
+        means = np.array([traces[channel][moments].sum() / 4 for channel, moments in _AXES])
+        cells = np.floor((means + shift) / (2 * _REACH)).clip(-_LAST_CELL, _LAST_CELL)
+        return [UNKNOWN_CELL if np.isnan(cell) else int(cell) for cell in cells]
+
+    def cells(self) -> list[int]:
+        """Return its cell on each axis of a grid, or `UNKNOWN_CELL` where samples are lacking."""
+        return self._cells(0)
+
+    def cells_to_search(self) -> list[list[int] | None]:
+        """Return, for each axis, all the cells that a match can have if either of them has no time.
+
+        None stands for any cell.
+        """
+        return [
+            None if low == UNKNOWN_CELL else [UNKNOWN_CELL, *range(low, high + 1)]
+            for low, high in zip(self._cells(-_REACH), self._cells(_REACH), strict=True)
+        ]
 
     def matches(self, other: "Fingerprint") -> bool:
         """Return whether `other` is the same landing.

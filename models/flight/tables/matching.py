@@ -30,13 +30,14 @@ _COMPARED = {
 }
 KEYS = tuple(_COMPARED)
 _AGREE, _DIFFER, _SPREAD = np.array(list(_COMPARED.values()), np.float64).T
-TIME, DAY, _PLACE, _FILE, _RECORDED = range(5)
+TIME, DAY, _PLACE, FILE, _RECORDED = range(5)
 _VALUES, _STEPS = slice(5, 5 + len(KEYS)), slice(5 + len(KEYS), None)
 WIDTH = 5 + 2 * len(KEYS)
 _SEPARATION_S = 30  # no two aircraft land on one runway within this time
 _MINUTE_S = 60  # a table may drop the seconds
 ZONES_S = 15 * 3600  # a time may be local without saying so
 _CHANCE = 0.02  # values alone identify a landing if another would fit them less often than this
+_LEAST_WIDTH = 1e-4  # even values without any tolerance may agree by chance
 
 
 def _code(text: str) -> float:
@@ -84,6 +85,15 @@ def of_recording(time_s: float | None, file: str, values: Mapping[str, float | N
     return np.array([*head, *map(known.get, KEYS), *np.zeros(len(KEYS))], np.float64)
 
 
+def too_many_rivals(recorded: Floats) -> int:
+    """Return a number of landings among which values alone cannot identify a recorded landing.
+
+    `recorded` is its signature, with shape (WIDTH,).
+    """
+    chances = np.minimum((2 * _AGREE + _LEAST_WIDTH) / _SPREAD, 1)
+    return int(_CHANCE / chances[np.isfinite(recorded[_VALUES])].prod()) + 2
+
+
 def _tolerance(own: Floats, others: Floats) -> Floats:
     """Return how far each value of one landing may differ between `own` and each of `others`."""
     steps, step = others[:, _STEPS], own[_STEPS]
@@ -107,8 +117,9 @@ def _same(own: Floats, others: Floats, rivals: int, exactly: bool) -> int | None
     else:
         same = (gap < _SEPARATION_S) & (2 * differing <= shared.sum(axis=1))
         near = (gap < _MINUTE_S) | recorded & (gap <= SAME_TIME_S)
-        named = recorded & (others[:, _FILE] == own[_FILE]) & ~(gap > ZONES_S)
-        chance = np.where(shared, np.minimum((2 * tolerance + 1e-4) / _SPREAD, 1), 1).prod(axis=1)
+        named = recorded & (others[:, FILE] == own[FILE]) & ~(gap > ZONES_S)
+        chances = np.minimum((2 * tolerance + _LEAST_WIDTH) / _SPREAD, 1)
+        chance = np.where(shared, chances, 1).prod(axis=1)
         other_day = np.isnan(gap) & (np.abs(others[:, DAY] - own[DAY]) > recorded)
         in_time = ~(gap > np.where(recorded, ZONES_S, SAME_TIME_S)) & ~other_day
         same |= (near | named) & (differing == 0) | agrees & in_time & (chance * rivals < _CHANCE)
@@ -121,7 +132,7 @@ def _same(own: Floats, others: Floats, rivals: int, exactly: bool) -> int | None
 
 def _narrowed(own: Floats, stored: Floats, rows: Ints, widest: Floats) -> Ints:
     """Return those `rows` of `stored` that name the same file as `own`, or have values near it."""
-    named = rows[stored[rows, _FILE] == own[_FILE]] if np.isfinite(own[_FILE]) else rows[:0]
+    named = rows[stored[rows, FILE] == own[FILE]] if np.isfinite(own[FILE]) else rows[:0]
     named = named[stored[named, _RECORDED] + own[_RECORDED] > 0]
     known = np.flatnonzero(np.isfinite(own[_VALUES]))
     reach = widest + own[_STEPS] + _AGREE * own[_RECORDED]

@@ -3,25 +3,18 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, timedelta
+from datetime import UTC
 from functools import partial
 from typing import Any
 
-import numpy as np
 import sqlalchemy as sa
 
 from stopmargin.models import serialisation
 from stopmargin.models.flight.detection.flights import Flight, LocatedMovement
 from stopmargin.models.flight.detection.movements import Kind
 from stopmargin.models.flight.detection.touchdown import Touchdown
-from stopmargin.models.flight.measurements.fingerprint import (
-    SAME_PLACE_DEG,
-    SAME_TIME_S,
-    Fingerprint,
-)
 from stopmargin.models.flight.measurements.measure import METHOD_VERSION, MeasuredLanding
 from stopmargin.models.flight.runways.runway_end import RunwayEnd
-from stopmargin.models.flight.tables import FROM_TABLE
 from stopmargin.models.months import month_of
 from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Recording, Signal
@@ -32,9 +25,7 @@ from stopmargin.models.store.ingest.retention import purged_copies, stripping
 from stopmargin.models.store.ingest.runways import StoredEnd, ends_by_id
 from stopmargin.models.store.queries.landing_weather import is_purged
 from stopmargin.models.store.tables import flights, landings
-
-# Only landings this close in ground speed have their fingerprints compared by place; by judgement.
-_SAME_SPEED_MPS = 0.5
+from stopmargin.models.store.tables.of_landings import CELLS
 
 
 @dataclass(frozen=True)
@@ -66,6 +57,7 @@ def _row(landing: MeasuredLanding) -> dict[str, Any]:
         "latitude_deg": landing.likeness.latitude_deg,
         "ground_speed_mps": landing.values["touchdown_ground_speed_mps"],
         "likeness": landing.likeness.traces.astype("<f8").tobytes(),
+        **dict(zip(CELLS, landing.likeness.cells(), strict=True)),
         "forces": None if landing.forces is None else landing.forces.astype("<f8").tobytes(),
         "headwinds": None if (wind := landing.headwinds) is None else wind.astype("<f4").tobytes(),
     }
@@ -119,7 +111,7 @@ def settle(
         if purged:
             left_out[row.id] = purged
             continue
-        identity = _identity(db, fleet_id, row)
+        identity = copies.of_recorded(db, row) or row.id
         db.execute(landings.update().filter_by(id=row.id).values(identity=identity))
         identities |= {identity} - {row.id}
     if left_out:
@@ -130,42 +122,6 @@ def settle(
 
 def _series_of(db: sa.Connection, landing_id: int) -> Recording:
     return by_id(db, landing_id).series
-
-
-def _fingerprint(row: Any) -> Fingerprint:
-    return Fingerprint(row.time, row.latitude_deg, np.frombuffer(row.likeness, "<f8"))
-
-
-def _identity(db: sa.Connection, fleet_id: int, row: Any) -> int:
-    """Return the identity of the same landing in another of the fleet's files, or its own id."""
-    c = landings.c
-    nearby: list[sa.ColumnElement[bool]] = []
-    if row.time:
-        within = timedelta(seconds=SAME_TIME_S)
-        nearby.append(c.time.between(row.time - within, row.time + within))
-    if row.latitude_deg is not None and row.ground_speed_mps is not None:
-        nearby.append(
-            c.latitude_deg.between(
-                row.latitude_deg - SAME_PLACE_DEG, row.latitude_deg + SAME_PLACE_DEG
-            )
-            & c.ground_speed_mps.between(
-                row.ground_speed_mps - _SAME_SPEED_MPS, row.ground_speed_mps + _SAME_SPEED_MPS
-            )
-            & (c.time.is_(None) if row.time else sa.true())
-        )
-    query = sa.select(c.identity, c.time, c.latitude_deg, c.likeness)
-    query = query.where(
-        c.fleet_id == fleet_id,
-        c.file_id != row.file_id,
-        c.cue != FROM_TABLE,
-        ~is_purged,
-        sa.or_(sa.false(), *nearby),
-    )
-    own, taken = _fingerprint(row), sa.select(c.identity).where(c.file_id == row.file_id)
-    for other in db.execute(query.order_by(c.id)).all():
-        if own.matches(_fingerprint(other)) and other.identity not in db.scalars(taken).all():
-            return int(other.identity)
-    return copies.in_a_table(db, row) or int(row.id)
 
 
 def _flight(flight: Flight, ids: Mapping[float, int]) -> dict[str, Any]:

@@ -27,6 +27,6 @@ def reference(
     return Column(name, BigInteger, key, nullable=nullable, index=index)
 
 
-def partial(name: str, where: str, *columns: str) -> sa.Index:
+def partial(name: str, where: str, *columns: str | sa.TextClause) -> sa.Index:
     """Return an index on `columns` of the rows that meet the SQL condition `where`."""
     return sa.Index(name, *columns, postgresql_where=sa.text(where))

@@ -37,6 +37,8 @@ runway_ends = table(
     sa.Index("ix_runway_ends_position", "latitude_deg", "longitude_deg"),
 )
 
+CELLS = [f"cell_{axis}" for axis in range(6)]  # those of the fingerprint, on its grid
+
 landings = table(
     "landings",
     reference("file_id", "files", owned=True),
@@ -58,11 +60,14 @@ landings = table(
     Column("latitude_deg", Double),
     Column("ground_speed_mps", Double),
     required("likeness", LargeBinary),  # the fingerprint by which copies are recognised
+    *(required(name, Integer, f"'{-(2**31)}'::integer") for name in CELLS),
     Column("forces", LargeBinary),  # the sums from which the fleet's coefficients are identified
     Column("headwinds", LargeBinary),  # at the heights of physics.air.wind
     sa.Index("ix_landings_alike", "latitude_deg", "ground_speed_mps"),
     partial("ix_landings_undated", "time IS NULL", "fleet_id", "latitude_deg", "ground_speed_mps"),
     partial("ix_landings_listed", "cue = 'table'", "fleet_id", "runway_end_id", "month"),
+    sa.Index("ix_landings_cells", "fleet_id", *CELLS),
+    partial("ix_landings_named", "cue = 'table'", sa.text("substr(likeness, 25, 8)")),
     sa.Index("ix_landings_month", "month", "id"),
     sa.Index("ix_landings_fleet", "fleet_id", "month", "id"),
     sa.Index("ix_landings_runway", "runway_end_id", "month", "id"),
