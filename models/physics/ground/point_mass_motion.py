@@ -237,9 +237,10 @@ def moved(s: State, a: float, limited: float, p: Landing, c: Constants) -> State
     x = s.x + 0.5 * (s.v + v) * duration
 
     before, after = excess(s.x, s.v, p, c), excess(x, v, p, c)
-    triggered = (before <= 0.0) & (after > 0.0)
     slowed = (s.v > c.full_braking_below) & (v <= c.full_braking_below)
-    to_trigger = duration * before / (before - after) if triggered else NEVER
+    # Rounding can make `before` positive where the last step's `after` was not.
+    early = max(-before, 0.0)
+    to_trigger = duration * early / (early + after) if after > 0.0 else NEVER
     to_slow = (s.v - c.full_braking_below) * per_a if slowed else NEVER
     full_braking_at = min(s.full_braking_at, s.t + min(to_trigger + p.reaction, to_slow))
     normal_ends = s.x + 0.5 * (s.v + v) * min(to_trigger, to_slow, duration)

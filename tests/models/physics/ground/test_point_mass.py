@@ -216,3 +216,16 @@ def test_friction_follows_the_regulation():
     assert grip(2, 100) == pytest.approx(0.4 * at_200_psi)
     assert grip(2, 10) == pytest.approx(0.16)
     assert grip(2, 0.85 * 9 * math.sqrt(200) + 2) == pytest.approx(0.05)
+
+
+def test_a_trigger_that_falls_between_two_steps_is_not_lost():
+    """Rounding can put it after one step and before the next, in a few landings of a million."""
+    rng, n = np.random.default_rng(0), 1_000_000
+    gentle = replace(
+        BRAKING_AT_ONCE,
+        touchdown_distance_m=rng.uniform(400, 900, n),
+        normal_deceleration_mps2=0.5,
+        alarm_deceleration_mps2=rng.uniform(2, 3, n),
+        reaction_time_s=1.0,
+    )
+    assert roll_out(gentle, situation(aim=2000)).stop_m.max() < 2200  # or else beyond 5,000
