@@ -4,10 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from stopmargin.models.months import MONTH_PATTERN
 from stopmargin.models.risk.changes import Changes
 
 _Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
-_Month = Annotated[str, Field(pattern=r"^[0-9]{4}-(0[1-9]|1[0-2])$")]
+_Month = Annotated[str, Field(pattern=MONTH_PATTERN)]
 
 
 class About(BaseModel):
