@@ -1,12 +1,15 @@
 """Provides random streams that depend on a seed and a key, never on the order of execution."""
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
 from stopmargin.models.serialisation import Floats
+
+_FIXED_INPUTS, _FIXED_POINTS = 64, 2**15  # as many as any of Stopmargin's own models needs
 
 
 def stream(seed: int, *key: str | int) -> np.random.Generator:
@@ -27,3 +30,18 @@ def quasi_random_scores(d: int, n: int, rng: np.random.Generator) -> Floats:
     # The centre of a cell of the 30-bit grid is never 0 or 1.
     u = qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n] + 2.0**-31
     return np.ascontiguousarray(special.ndtri(u.T))
+
+
+def fixed_scores(d: int, n: int) -> Floats:
+    """Return quasi-random standard normal scores, shape (d, n), that are the same every time.
+
+    They serve as the nodes of a quadrature rule, and must not be written to.
+    """
+    return _fixed_table(max(d, _FIXED_INPUTS), max(n, _FIXED_POINTS))[:d, :n]
+
+
+@lru_cache(maxsize=2)
+def _fixed_table(d: int, n: int) -> Floats:
+    table = quasi_random_scores(d, n, stream(0, "fixed"))
+    table.flags.writeable = False
+    return table

@@ -31,7 +31,7 @@ from stopmargin.models.serialisation import Floats
 from stopmargin.models.uq.distributions.joint import Warp
 from stopmargin.models.uq.distributions.pooling import displacement, tail_bend
 from stopmargin.models.uq.distributions.vine import Vine
-from stopmargin.models.uq.streams import quasi_random_scores, stream
+from stopmargin.models.uq.streams import fixed_scores, stream
 
 ALL, DATA, LANDINGS, TAILS, AIRCRAFT = "all", "data", "landings", "tails", "aircraft"
 # The number of parameter samples for each source of uncertainty.
@@ -125,7 +125,7 @@ def choose_tracked_scenarios(
     )
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def _design(names: tuple[str, ...], count: int) -> dict[str, Floats]:
     """Return a Latin hypercube of `count` quantiles for each of `names`, nearly uncorrelated.
 
@@ -134,7 +134,7 @@ def _design(names: tuple[str, ...], count: int) -> dict[str, Floats]:
     by the evenly spaced quantiles of the same ranks.
     """
     u = np.array([stream(0, "design", name).random(count) for name in names]).reshape(-1, count)
-    for _ in range(_DECORRELATIONS):
+    for _ in range(_DECORRELATIONS if len(names) > 1 else 1):
         u = (u.argsort(axis=1).argsort(axis=1) + 0.5) / count
         found = dict(zip(names, u, strict=True))
         left, sizes, right = np.linalg.svd(special.ndtri(u), full_matrices=False)
@@ -154,17 +154,17 @@ def _design_for(model: GroupModel, source: str) -> dict[str, Floats]:
     return _design(names, counts(model.incident).get(source, 1)) if names else {}
 
 
-def _variant(model: GroupModel, source: str, number: int) -> GroupModel:
+def _variant(model: GroupModel, source: str, number: int, design: dict[str, Floats]) -> GroupModel:
     """Return the model with one sample of its uncertain parameters, and its old scenario weights.
 
     Args:
         model: The fitted model.
         source: What is drawn: a key of `counts`. Any other string gives the fitted parameters.
         number: Which of that source's samples to take, from 0.
+        design: The result of `_design_for` for that source.
     """
     assumed, coefficients = _judged(model.incident)
     drawn, count = _OF_INPUTS.get(source, ()), counts(model.incident).get(source, 1)
-    design = _design_for(model, source)
 
     def u(name: str) -> float:
         # Which inputs are paired differs between groups, so each pair has a design of its own.
@@ -203,11 +203,6 @@ def _variant(model: GroupModel, source: str, number: int) -> GroupModel:
     return replace(model, setting=setting, inputs=inputs)
 
 
-@lru_cache(maxsize=8)
-def _typical_scores(d: int) -> Floats:
-    return quasi_random_scores(d, 2**8, stream(0, "typical"))
-
-
 def regions_of(
     fitted: GroupModel, tracked: Sequence[TrackedScenario]
 ) -> list[similar_models.Region]:
@@ -238,7 +233,7 @@ def _weigher(model: GroupModel, tracked: _Labelled) -> Callable[[GroupModel], Fl
     A weight is per landing made. That depends on the inputs and the aircraft only through the share
     of diversions, which is dear to estimate, and is left out where it is small.
     """
-    incident, scores = incident_named(model.incident), _typical_scores(len(model.inputs.names))
+    incident, scores = incident_named(model.incident), fixed_scores(len(model.inputs.names), 2**8)
     if model.scenarios.diverted_share > _FEW_DIVERTED:
         return lambda of: _weights(of.altered(of.setting, of.inputs, scores).scenarios, tracked)
     x = columns_at(model.inputs, scores)
@@ -252,31 +247,23 @@ def _weigher(model: GroupModel, tracked: _Labelled) -> Callable[[GroupModel], Fl
     return lambda of: usual if of.setting is model.setting else undiverted(of.setting)
 
 
-def ratios(
-    model: GroupModel, tracked: Sequence[TrackedScenario], numbers: range
-) -> tuple[float, ...]:
-    """Return the probability for each parameter sample, divided by that of the fitted model.
+def ratios(model: GroupModel, tracked: Sequence[TrackedScenario]) -> tuple[float, ...]:
+    """Return the probability for each parameter sample, divided by that of the fitted `model`.
 
-    All are estimated with common random numbers, which are the same in every run.
-
-    Args:
-        model: The fitted model.
-        tracked: The scenarios over which the probabilities are summed.
-        numbers: Which samples to take, counted over all sources in the order of `counts`.
+    The samples are in the order of `counts`, and their probabilities are summed over the scenarios
+    `tracked`. All are estimated with common random numbers, which are the same in every run.
     """
-    incident, fitted = incident_named(model.incident), _variant(model, "", 0)
-    every = [(source, k) for source, n in counts(model.incident).items() for k in range(n)]
+    incident, fitted = incident_named(model.incident), _variant(model, "", 0, {})
     same_physics = incident.weight_only_assumptions | incident.input_only_assumptions
-    others = [_variant(model, *sample) for sample in every[numbers.start : numbers.stop]]
-    alike = [source in same_physics for source, _ in every[numbers.start : numbers.stop]]
+    others, alike, drawn = list[GroupModel](), list[bool](), list[float]()
+    for source, count in counts(model.incident).items():
+        design = _design_for(model, source)
+        others += [_variant(model, source, number, design) for number in range(count)]
+        alike += [source in same_physics] * count
+        drawn += list(design.get(_DEPENDENCE, np.full(count, 0.5)))
     regions = regions_of(fitted, tracked)
-    found = ratios_to(fitted, others, regions, alike, numbers.start)
-    drawn = [
-        design[_DEPENDENCE][k] if _DEPENDENCE in (design := _design_for(model, source)) else 0.5
-        for source, k in every[numbers.start : numbers.stop]
-    ]
     errors = special.ndtri(drawn) * _dependence_error(fitted, regions)
-    return tuple((found * np.exp(errors)).tolist())
+    return tuple((ratios_to(fitted, others, regions, alike) * np.exp(errors)).tolist())
 
 
 def _dependence_error(fitted: GroupModel, regions: Sequence[similar_models.Region]) -> float:
@@ -305,7 +292,6 @@ def ratios_to(
     others: Sequence[GroupModel],
     regions: Sequence[similar_models.Region],
     same_physics: Sequence[bool],
-    first_turn: int = 0,
 ) -> tuple[float, ...]:
     """Return the probability of each of several similar models, divided by that of `fitted`.
 
@@ -314,7 +300,6 @@ def ratios_to(
         others: Its variants, with other settings or inputs. Their scenarios are reweighted here.
         regions: The scenarios over which the probabilities are summed, from `regions_of`.
         same_physics: For each variant, whether its setting acts on nothing but weights and inputs.
-        first_turn: Which of a few samples of random numbers the models take first, in turn.
     """
     weigh = _weigher(fitted, regions)
     # Each variant's weights, and the place among `distinct` of the model that gives the rest.
@@ -332,7 +317,6 @@ def ratios_to(
             places.append(len(distinct))
             distinct.append(other)
     table, firsts = np.array(weights), np.unique(places, return_index=True)[1]
-    turns = (first_turn + firsts).tolist()
-    chances = similar_models.probabilities(distinct, turns, regions, table[firsts])
+    chances = similar_models.probabilities(distinct, firsts.tolist(), regions, table[firsts])
     totals = _LEAST_RISK + (table * chances[places]).sum(axis=1)
     return tuple((totals[1:] / totals[0]).tolist())

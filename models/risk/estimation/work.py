@@ -209,8 +209,7 @@ def _with_uncertainty(
     f = model.limit_state(None, model.inputs.from_scores_independently)
     groups = list(model.factors.values())
     sums = sobol.slice_sums(f, groups, sobol_rows(model), seed, range(sobol.BATCHES))
-    every = range(sum(parameter_samples.counts(model.incident).values()))
-    worlds = parameter_samples.ratios(model, tracked, every)
+    worlds = parameter_samples.ratios(model, tracked)
     return replace(found, sobol_sums=tuple(map(tuple, sums.tolist())), worlds=worlds)
 
 

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stopmargin.models.physics.ground.point_mass import CONTROLLED_MPS
 from stopmargin.models.risk.incident import Columns, Incident, Learned, Setting
 from stopmargin.models.risk.incidents.airborne import Airborne
 from stopmargin.models.risk.incidents.overrun import Overrun
 from stopmargin.models.risk.incidents.veer_off import USUAL_WIDTH_M, VeerOff
 from stopmargin.models.serialisation import Bools
+from stopmargin.models.units import GRAVITY
 from stopmargin.models.uq.distributions.joint import JointModel
 
-_SHORTEST_STOP_M = 125.0  # from 80 kt at 0.7 g, which is more than brakes and reverse can give
+_HARDEST_STOP_MPS2 = 0.7 * GRAVITY  # more than brakes and reverse can give
 _STEPS = 64  # of the residual, in the search for the output at which the margin is zero
 
 
@@ -50,6 +52,8 @@ def count_incidents(
     margins = np.empty(0)
     if incident.output:
         margins = _limit(incident, setting, learned, inputs) - observed[incident.output]
+        if isinstance(incident, Overrun):  # which may also come at less than 80 kt
+            margins = margins * ~(observed["required_deceleration_mps2"] > _HARDEST_STOP_MPS2)
         if incident.error:
             margins = np.where(impossible(incident.error), np.nan, margins)
     elif all(name in observed for name in inputs.names):
@@ -64,7 +68,7 @@ def count_incidents(
 def _limit(incident: Incident, setting: Setting, learned: Learned, inputs: JointModel) -> float:
     """Return the recorded output at which a landing becomes an incident, or NaN if none does."""
     if isinstance(incident, Overrun):
-        return setting.runway.landing_distance_m - _SHORTEST_STOP_M
+        return setting.runway.landing_distance_m - CONTROLLED_MPS**2 / (2 * _HARDEST_STOP_MPS2)
     if isinstance(incident, VeerOff):
         return (setting.runway.width_m or USUAL_WIDTH_M) / 2 - setting.aircraft.outer_wheel_m
     if not isinstance(incident, Airborne) or incident.standard(setting) != setting:

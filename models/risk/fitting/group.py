@@ -41,11 +41,14 @@ from stopmargin.models.uq.distributions.pooling import (
 )
 from stopmargin.models.uq.distributions.vine import Vine
 from stopmargin.models.uq.rare_events.chains import LimitState
-from stopmargin.models.uq.streams import quasi_random_scores, stream
+from stopmargin.models.uq.streams import fixed_scores, stream
 
 # Calibration may shift an input's mean by at most the first, and takes that mean to be uncertain
 # by at least the second. Both are in standard deviations of the input.
 _LARGEST_SHIFT, _LEAST_ERROR = 0.2, 0.05
+# The simulated landings behind the output's distribution. A backtest needs only so many for each
+# landing that it holds out, whose own scatter is then far the larger.
+_DRAWS, _DRAWS_A_LANDING = 2**15, 32
 _OTHER_HALF = "fitted on half of the landings, the model does not predict the other half"
 _MISFIT = Note(
     NoteKind.TYPE_MISMATCH,
@@ -243,15 +246,17 @@ def _checked(
     fitted, observed = (x[incident.output][np.isfinite(x[incident.output])] for x in halves)
     if min(fitted.size, observed.size) < LEAST_IN_A_PART:
         return None, []
-    model = fit_runway(incident, part, rest.runway, end)
+    model = fit_runway(incident, part, rest.runway, end, max(_DRAWS_A_LANDING * len(rest), 2**12))
     assert model.predicted
     predicted = np.array([model.predicted.quantile(level) for level in backtest.LEVELS])
-    z = quasi_random_scores(len(model.inputs.names), 2**12, stream(0, "tests"))
+    z = fixed_scores(len(model.inputs.names), 2**12)
     tests = incident.tests(model.setting, model.learned, halves[1], columns_at(model.inputs, z))
     return backtest.backtest(predicted, fitted.size, observed), tests
 
 
-def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int) -> GroupModel:
+def fit_runway(
+    incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int, draws: int = _DRAWS
+) -> GroupModel:
     """Fit and calibrate a group's model, without a backtest or findings.
 
     Args:
@@ -259,8 +264,9 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
         fleet: The fleet's landings.
         runway: The runway end. The fleet need not have landed there.
         end: That runway end's id.
+        draws: The most simulated landings from which the distribution of the output is found.
     """
-    rng, fleet_fit = stream(0, "fit"), fleet.fit(incident)
+    fleet_fit = fleet.fit(incident)
     setting, climate_notes = _setting(incident, fleet, runway, end)
     own = fleet.samples.get(end) or Sample.unmeasured(runway, incident.measurements, 0)
     samples = [own, *(sample for other, sample in fleet.pooled_samples.items() if other != end)]
@@ -271,10 +277,10 @@ def fit_runway(incident: Incident, fleet: FleetData, runway: RunwayEnd, end: int
         if other != end
     ]
     pooled = incident.comparable(observed, runway, setting, fleet_fit.facts)
-    wind = incident.band and fit_wind(own.measurements[HEADWINDS], incident.band, rng)
+    wind = incident.band and fit_wind(own.measurements[HEADWINDS], incident.band, stream(0, "fit"))
     inputs, evidence, rows = _inputs(incident, setting, pooled, others, wind, fleet_fit.correction)
 
-    z = quasi_random_scores(len(inputs.names), 2**15 // incident.sample_divisor**2, rng)
+    z = fixed_scores(len(inputs.names), min(draws, _DRAWS // incident.sample_divisor**2))
     learned = incident.learn(
         own, samples, setting, fleet_fit.facts, columns_at(inputs, z[:, : 2**12])
     )

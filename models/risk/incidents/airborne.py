@@ -12,7 +12,6 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from stopmargin.models.physics.flaps import FlapEffects, effects_at
 from stopmargin.models.risk import wind_model
@@ -31,8 +30,9 @@ from stopmargin.models.risk.incidents.roll_out_inputs import USUAL_FLAPS
 from stopmargin.models.risk.notes import Note, NoteKind
 from stopmargin.models.serialisation import Bools, Floats
 from stopmargin.models.units import KNOT
-from stopmargin.models.uq import failure_probability
 from stopmargin.models.uq.distributions.pooling import Prior
+from stopmargin.models.uq.rare_events.rough import rough_probability
+from stopmargin.models.uq.streams import stream
 
 MEASUREMENTS = (HEADWINDS, "mass_kg", "mass_estimated", "air_density_kg_m3", "flap_deg")
 # The regression's slope has a prior mean of 1. Its prior standard deviation and its limits are by
@@ -44,7 +44,6 @@ _HELD = "held_"  # starts the name of the fact that holds its value
 _CALM = ("gust_mps", "mean_shear_mps")  # a landing without a wind profile is flown with neither
 _LEAST_EXPLAINED = 0.5  # of the output's variance: with less, the residual outweighs the physics
 _MAX_WIND_MPS = 40  # by judgement, a stronger recorded wind is an error
-_SCORE = stats.norm()  # one for all, since each frozen distribution is tabulated once
 _EXPLAINED = "physics_explained_share"
 
 
@@ -236,12 +235,11 @@ class Airborne(Incident):
         ]
 
 
-def stated_chance(g: Callable[[Floats], Floats], d: int, most: int) -> dict[str, Any]:
+def stated_chance(g: Callable[[Floats], Floats], d: int, floor: float) -> dict[str, Any]:
     """Return the probability that `g` of `d` standard normal scores is zero or less, as findings
-    show it. It is rough, and takes at `most` so many evaluations.
+    show it. It is rough, and below `floor` only a bound.
     """
-    found = failure_probability(g, [_SCORE] * d, seed=0, target_cov=0.15, max_evaluations=most)
-    return found.stated(1e-12)
+    return rough_probability(g, d, floor, stream(0, "findings")).stated(floor)
 
 
 def recorded(sample: Sample, name: str) -> Floats:

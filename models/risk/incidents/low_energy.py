@@ -41,6 +41,7 @@ _LEAST_APPROACHES = 10  # by judgement, fewer do not determine a gain
 _METHOD_ERROR = 0.15  # the relative error of a gain that more approaches do not reduce
 _MEDIAN_ERROR_PER_IQR = 0.93  # a normal sample's median has this standard error, times IQR / √n
 _DEFICIT_OF_CONCERN = 0.7  # by judgement; a deficit of 1 is an incident
+_RAREST_SHEAR = 1e-6  # a shear can lie at any height, so a rarer one would need far more samples
 
 
 def approach_speed_additive(setting: Setting, headwind_mps: Floats, gust_mps: Floats) -> Floats:
@@ -145,7 +146,7 @@ class LowEnergy(Airborne):
             return learned.wind.shear(x)[SHEAR]
 
         def chance(of: Callable[[Columns], Floats], least: float) -> dict[str, Any]:
-            return airborne.stated_chance(lambda z: least - of(draw(z)), d, 40_000)
+            return airborne.stated_chance(lambda z: least - of(draw(z)), d, _RAREST_SHEAR)
 
         classes = {name: chance(shear, least) for name, least in wind.SHEAR_CLASSES_MPS.items()}
         f_factor = chance(partial(self._f_factor, setting, learned), wind.HAZARDOUS_F_FACTOR)

@@ -19,7 +19,7 @@ from stopmargin.models.risk.notes import Note, NoteKind
 from stopmargin.models.serialisation import Floats, significant
 from stopmargin.models.units import KNOT, SEA_LEVEL_DENSITY
 from stopmargin.models.uq.distributions.pooling import Prior
-from stopmargin.models.uq.streams import quasi_random_scores, stream
+from stopmargin.models.uq.streams import fixed_scores
 
 _FLARE = (*airborne.MEASUREMENTS, "flare_height_m", "flare_sink_mps", "flare_airspeed_mps")
 # By judgement, a landing is a concern at this share of the limit on sink rate, or this near to the
@@ -27,6 +27,7 @@ _FLARE = (*airborne.MEASUREMENTS, "flare_height_m", "flare_sink_mps", "flare_air
 _SINK_OF_CONCERN, _PITCH_CLEARANCE_DEG = 0.7, 3
 _FLARE_LEAD_S = 2.9  # by judgement, a flare starts this long before the glide path meets the ground
 _LOAD_LEVELS = ("0.5", "0.9", "0.99")  # the quantiles of the load factor that a result shows
+_RAREST_INSPECTION = 1e-12  # the floor of an incident's own probability
 _NO_LOADS = Note(
     NoteKind.NOT_MEASURED,
     "no landing shows its load factor beside its sink rate, so the gear's stiffness is assumed",
@@ -177,13 +178,12 @@ class HardLanding(_Flared):
             by_sink = per_sink * (aircraft.limit_sink_mps - found.hardest_mps)
             return np.minimum(threshold - found.load_factor_g, by_sink)
 
-        z = quasi_random_scores(d, 2**12, stream(0, "contacts"))
-        found = self._contacts(setting, learned, draw(z))
+        found = self._contacts(setting, learned, draw(fixed_scores(d, 2**12)))
         return {
             "contact": {
                 "design_limit_g": round(1 + per_sink * aircraft.limit_sink_mps, 2),
                 "inspection_threshold_g": threshold,
-                "inspection": airborne.stated_chance(below_threshold, d, 200_000),
+                "inspection": airborne.stated_chance(below_threshold, d, _RAREST_INSPECTION),
                 "load_factor_g": {
                     level: round(float(np.quantile(found.load_factor_g, float(level))), 2)
                     for level in _LOAD_LEVELS

@@ -33,7 +33,7 @@ from stopmargin.models.serialisation import Bools, Floats
 from stopmargin.models.units import KNOT
 from stopmargin.models.uq.distributions.marginals import Marginal
 from stopmargin.models.uq.distributions.pooling import Prior
-from stopmargin.models.uq.streams import quasi_random_scores, stream
+from stopmargin.models.uq.streams import fixed_scores
 
 USUAL_WIDTH_M = 45.0  # taken for a runway of unknown width
 # Limits on the steady crosswind by reported code, as manufacturers advise for a narrow-body jet.
@@ -321,7 +321,7 @@ class VeerOff(RollOutIncident):
     ) -> dict[str, Any]:
         """Return the width, and both models' median wet stop margin, to check the point mass."""
         x, length = (
-            draw(quasi_random_scores(d, 128, stream(0, "check"))),
+            draw(fixed_scores(d, 128)),
             setting.runway.landing_distance_m,
         )
         stops = {

@@ -28,7 +28,7 @@ from stopmargin.models.risk.results.result import Result
 from stopmargin.models.risk.studies.subject import Subject
 from stopmargin.models.serialisation import Bools
 from stopmargin.models.uq.rare_events.comparison import Comparison, Stratum, compare
-from stopmargin.models.uq.streams import quasi_random_scores, stream
+from stopmargin.models.uq.streams import fixed_scores
 
 _NO_FIGURES = dict.fromkeys(
     (
@@ -63,7 +63,7 @@ def answer(subject: Subject, question: WhatIf) -> dict[str, Any]:
     if subject.new_runway:
         model = fit_runway(subject.incident, subject.fleet, subject.new_runway, subject.end)
     setting = replace(model.setting, changes=changes)
-    z = quasi_random_scores(len(model.inputs.names), 2**16, stream(0, "affected"))
+    z = fixed_scores(len(model.inputs.names), 2**15)
     found: dict[str, Any] = {"change": str(asked), "changes": asked.model_dump(), **_NO_FIGURES}
     found["affected_share"] = float(
         _affected(replace(model, setting=setting), columns_at(model.inputs, z)).mean()
@@ -126,7 +126,7 @@ def changed(model: GroupModel, changes: Changes, diversion: bool) -> GroupModel:
     return model.altered(
         replace(setting, runway=runway, assumptions=assumptions, changes=changes),
         model.inputs.with_marginals(marginals),
-        quasi_random_scores(len(model.inputs.names), 2**12, stream(0, "typical")),
+        fixed_scores(len(model.inputs.names), 2**12),
     )
 
 

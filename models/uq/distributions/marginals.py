@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import special
@@ -69,10 +70,16 @@ class Marginal:
         """
         if not self.parts:
             return replace(self, shift=0.0)
-        weights, parts = zip(*self.parts, strict=True)
-        kept = np.diff(np.cumsum([0, *weights]).clip(first, last))
-        pairs = [(float(w / kept.sum()), part) for w, part in zip(kept, parts, strict=True) if w]
-        return replace(Marginal.average(pairs), low=self.low, high=self.high)
+        ends = [min(max(end, first), last) for end in accumulate([0, *(w for w, _ in self.parts)])]
+        pairs = [
+            ((stop - start) / (ends[-1] - ends[0]), part)
+            for (start, stop), (_, part) in zip(pairwise(ends), self.parts, strict=True)
+            if stop > start
+        ]
+        found = Marginal.average(pairs)
+        if (found.low, found.high) == (self.low, self.high):
+            return found  # which may be one of the parts
+        return replace(found, low=self.low, high=self.high)
 
     def to_score(self, x: Floats) -> Floats:
         """Return the normal scores Φ⁻¹(F(x)). A category gets the score of its share's middle."""

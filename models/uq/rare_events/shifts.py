@@ -63,9 +63,11 @@ class Shifts:
 
     def ratios(self, z: Floats) -> Floats:
         """Return each weighted component's density over the standard normal one, shape (k, n)."""
-        return np.asarray(
-            self.shares[:, None] * np.exp(self.centres @ z - self.radii[:, None] ** 2 / 2)
-        )
+        found = np.asarray(self.centres @ z)
+        found -= self.radii[:, None] ** 2 / 2
+        np.exp(found, out=found)
+        found *= self.shares[:, None]
+        return found
 
     @property
     def regions(self) -> int:
@@ -174,11 +176,13 @@ class Stages:
         z = np.repeat(density.centres.T, counts, axis=1)
         z += self.rng.standard_normal(z.shape)
         values, outputs = self.response(z)
+        new = Shifts(density.centres[counts > 0], counts[counts > 0].astype(np.float64))
+        self.drawn = Shifts(
+            np.vstack([self.drawn.centres, new.centres]), np.append(self.drawn.shares, new.shares)
+        )
+        earlier = 1 / self.weights + new.ratios(self.scores).sum(axis=0)
+        self.weights = 1 / np.append(earlier, self.drawn.ratios(z).sum(axis=0))
         self.scores = np.hstack([self.scores, z])
         self.values = np.concatenate([self.values, values])
         self.outputs = np.concatenate([self.outputs, outputs])
-        self.drawn = Shifts(
-            np.vstack([self.drawn.centres, density.centres]), np.append(self.drawn.shares, counts)
-        )
-        self.weights = 1 / self.drawn.ratios(self.scores).sum(axis=0)
         return np.arange(self.values.size - values.size, self.values.size)

@@ -39,10 +39,20 @@ def test_a_recorded_output_beyond_the_limit_is_an_incident(name, limit, within):
     model = unmeasured(incident := incident_named(name))
     assert model.count is None
     observed = {incident.output: limit * np.array([0.5, 1 - within, 1 + within, np.nan])}
-    observed[incident.error] = np.zeros(4)
+    observed[incident.error], observed["required_deceleration_mps2"] = np.zeros((2, 4))
     assert count_incidents(incident, model.setting, model.learned, model.inputs, observed) == Count(
         3, 1
     )
+
+
+def test_an_overrun_at_less_than_80_kt_is_counted_unless_the_position_is_withheld():
+    model = unmeasured(incident := incident_named("overrun"))
+    observed = {
+        "distance_to_80kt_m": np.array([1200, 1500, 1600, 1600, np.nan]),
+        "required_deceleration_mps2": np.array([1.5, 4.0, 9.8, np.nan, 9.8]),
+    }
+    counted = count_incidents(incident, model.setting, model.learned, model.inputs, observed)
+    assert counted == Count(4, 1)
 
 
 def test_a_plug_in_counts_by_its_margin_and_not_the_impossible_values():
