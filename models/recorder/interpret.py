@@ -139,7 +139,9 @@ class Sensor:
             return values
         factor, offset = units[unit_key(self.unit)]
         with np.errstate(over="ignore"):
-            return values * (factor * (self.sign or 1)) + offset
+            converted = values * (factor * (self.sign or 1))
+        converted += offset
+        return converted
 
     def convert(self, signal: Signal) -> Signal:
         """Convert a `signal` from `numbers` to SI units or degrees, and update the statistics.
@@ -247,7 +249,8 @@ def _is_fill(values: Floats) -> Bools:
 
     999 ft is a height if the aircraft flies through it, and a fill value if the signal jumps there.
     """
-    suspect, low, high = np.zeros(values.size, bool), np.fmin.reduce(values), np.fmax.reduce(values)
+    suspect = np.zeros(values.size, bool)
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
     for fill in _FILL_VALUES:
         if low <= fill <= high:
             suspect |= values == fill

@@ -1,5 +1,6 @@
 """Defines the time series of one sensor, and the recording that holds them by channel."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,8 +15,9 @@ _PERIOD_SAMPLES = 500  # enough for a median sampling period, by judgement
 
 def median_of(values: Floats) -> float:
     """Return what `np.median` gives for `values` of shape (n,), several times as fast for few."""
-    ordered, n = np.sort(values), values.size
-    if not n or np.isnan(ordered[-1]):
+    ordered, n = values.copy(), values.size
+    ordered.sort()
+    if not n or math.isnan(ordered[-1]):
         return np.nan
     return float(ordered[n // 2] if n % 2 else (ordered[n // 2 - 1] + ordered[n // 2]) / 2)
 
@@ -49,12 +51,13 @@ class Signal:
     @cached_property
     def moves(self) -> bool:
         """Whether the signal takes more than one value."""
-        return len(self) > 0 and bool(np.ptp(self.values) > 0)
+        return len(self) > 0 and bool(self.values.max() > self.values.min())
 
     @cached_property
     def period(self) -> float:
         """The median time between the first samples, in seconds; infinite with fewer than two."""
-        return median_of(np.diff(self.times[:_PERIOD_SAMPLES])) if len(self) > 1 else np.inf
+        first = self.times[:_PERIOD_SAMPLES]
+        return median_of(first[1:] - first[:-1]) if len(self) > 1 else np.inf
 
     @cached_property
     def _longest_gap(self) -> float:
@@ -66,8 +69,10 @@ class Signal:
 
     def between(self, start: float, end: float) -> "Signal":
         """Return the samples from `start` to `end`, in seconds, both included."""
-        part = slice(self.times.searchsorted(start), self.times.searchsorted(end, "right"))
-        return Signal(self.times[part], self.values[part])
+        first, after = self.times.searchsorted(start), self.times.searchsorted(end, "right")
+        if after - first == self.times.size:
+            return self  # with what is cached of it
+        return Signal(self.times[first:after], self.values[first:after])
 
     def at(self, times: Floats, max_gap: float = 4.5) -> Floats:
         """Interpolate linearly at `times`, in seconds, and return values of the same shape.

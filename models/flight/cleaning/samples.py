@@ -88,10 +88,10 @@ def _clean(channel: Channel, signal: Signal) -> Signal:
 
     values = continuous(signal).values
     median = _running_median(values)
-    median[[0, -1]] = median_of(values[:3]), median_of(values[-3:])
-    ends = np.ones(len(signal))
-    ends[[0, -1]] = 2.0  # there the median lags by a sample
-    signal = signal.where(np.abs(values - median) <= limit * ends)
+    median[0], median[-1] = median_of(values[:3]), median_of(values[-3:])
+    apart = np.abs(values - median)
+    apart[:: len(signal) - 1] /= 2  # at either end, the median lags by a sample
+    signal = signal.where(apart <= limit)
     if channel in (Channel.LATITUDE, Channel.LONGITUDE):  # the first of a stuck run was still true
         stuck = _stuck(continuous(signal), limit / 8, channel)
         return signal.where(~stuck | (np.diff(signal.values, prepend=np.inf) != 0))
@@ -100,7 +100,7 @@ def _clean(channel: Channel, signal: Signal) -> Signal:
 
 def _running_median(values: Floats) -> Floats:
     """Return the median of the five values around each, with the two ends repeated."""
-    padded = np.concatenate([values[[0, 0]], values, values[[-1, -1]]])
+    padded = np.concatenate([values[:1], values[:1], values, values[-1:], values[-1:]])
     low, high = np.minimum(padded[:-1], padded[1:]), np.maximum(padded[:-1], padded[1:])
     # Of the two pairs on either side, neither the least nor the greatest value is the median.
     a, b = np.maximum(low[:-3], low[3:]), np.minimum(high[:-3], high[3:])
@@ -131,10 +131,10 @@ def _stuck(signal: Signal, limit: float, channel: Channel) -> np.ndarray:
     resting = channel in (Channel.MASS, Channel.AIR_TEMPERATURE, Channel.N1)  # these rest, and step
     if len(signal) < 3 or resting:
         return np.zeros(len(signal), dtype=bool)
+    if not (np.abs(signal.values[1:] - signal.values[:-1]) > limit).any():
+        return np.zeros(len(signal), dtype=bool)
     first, end = _runs(signal)
     leaps = np.abs(np.diff(signal.values[first])) > limit
-    if not leaps.any():
-        return np.zeros(len(signal), dtype=bool)
     leaps &= np.diff(signal.times)[end[:-1] - 1] < 2 * signal.period  # not across a gap
     lasted = signal.times[end - 1] - signal.times[first]
     into, out = np.insert(leaps, 0, False), np.append(leaps, False)

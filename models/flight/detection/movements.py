@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 
 import numpy as np
-from scipy.signal import find_peaks
+from scipy.signal import find_peaks, peak_prominences
 
 from stopmargin.models.flight.detection.airborne import (
     CLEAR_M,
@@ -146,13 +146,15 @@ def _go_arounds(cues: Cues, climbed: float, descended: float) -> list[Movement]:
     """Find go-arounds as low points of the altitude, since radio height also dips over a hill."""
     altitude = (cues.altitude if len(cues.altitude) else cues.height).between(climbed, descended)
     found = []
-    for low in find_peaks(-altitude.values, prominence=_GO_AROUND_CLIMB_M)[0]:
+    lows = find_peaks(depth := -altitude.values)[0]
+    lows = lows[cues.height.at(altitude.times[lows]) < _GO_AROUND_BELOW_M]
+    for low in lows[peak_prominences(depth, lows)[0] >= _GO_AROUND_CLIMB_M]:
         time = float(altitude.times[low])
         near = altitude.between(time - 8, time + 8)
         flown = (
             len(near) > 3 and np.ptp(near.times) > 12 and np.abs(np.diff(near.values)).max() < 60
         )
-        if flown and cues.height.at(np.array(time)) < _GO_AROUND_BELOW_M:
+        if flown:
             found.append(_unswitched_contact(cues, time) or Movement(Kind.GO_AROUND, time, time))
     return found
 

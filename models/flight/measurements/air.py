@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from stopmargin.models.flight import atmosphere
-from stopmargin.models.flight.measurements.landing import Landing
+from stopmargin.models.flight.measurements.landing import Landing, once
 from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import LINED_UP_DEG, Unknown
 from stopmargin.models.recorder.channels import Channel
@@ -16,6 +16,7 @@ from stopmargin.models.units import FOOT, ZERO_CELSIUS
 _TROPOPAUSE_M = 11_000  # the top of the modelled atmosphere, far above any airfield
 
 
+@once
 def _density(landing: Landing, time: float) -> float:
     """Return the air density. Where pressure altitude is missing, another altitude stands in for
     it, to within 2 % in most weather.

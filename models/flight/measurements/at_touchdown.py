@@ -6,7 +6,7 @@ import numpy as np
 
 from stopmargin.models.flight.detection.airborne import Cues, stretches
 from stopmargin.models.flight.detection.touchdown import jolts_in, longest_gap
-from stopmargin.models.flight.measurements.landing import Landing
+from stopmargin.models.flight.measurements.landing import Landing, once
 from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.recorder.channels import Channel
@@ -179,6 +179,7 @@ def touchdown_sink_mps(landing: Landing) -> float:
     return float(late + (late - early) / 2)
 
 
+@once
 def load_factor(landing: Landing) -> Signal:
     """Return the normal load factor, which is 1 at rest even if the recorder takes gravity out."""
     normal = landing.signal(Channel.NORMAL_ACCELERATION)
@@ -244,6 +245,7 @@ def touchdown_crab_deg(landing: Landing) -> float:
     return float(crab)
 
 
+@once
 def _hops(landing: Landing) -> list[float]:
     """Return the duration of each bounce, in seconds."""
     cues, start = Cues(landing.recording), landing.touchdown_s

@@ -1,17 +1,14 @@
 """Reads from a recording what acts on the aircraft in each second of the roll-out."""
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from typing import TypeVar
 
 import numpy as np
 
 from stopmargin.models.flight import atmosphere
 from stopmargin.models.flight.measurements import air, mass, roll_out
 from stopmargin.models.flight.measurements.at_touchdown import flap_deg
-from stopmargin.models.flight.measurements.landing import Landing
+from stopmargin.models.flight.measurements.landing import Landing, once
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.physics.flaps import FlapEffects
 from stopmargin.models.physics.ground.friction import WET, friction_curve, grip_at
@@ -22,26 +19,12 @@ from stopmargin.models.recorder.signals import Signal
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.units import GRAVITY, SEA_LEVEL_DENSITY, ZERO_CELSIUS
 
-T = TypeVar("T")
 _A_SECOND, _FEWEST_S, _FIRST_S = 8, 4, 0.5  # samples; seconds; the start, once the wheels spin
 _SURE_SPEED_MPS = 1.0  # the accelerometer continues the ground speed until it is this uncertain
 # By judgement: the drag's error until the nose is down, and how fast it fades.
 _NOSE_UP_MPS2, _NOSE_DOWN_S = 0.3, 2.5
 _TRANSIENT_S = 1.0  # while the thrust changes, it is uncertain by its change in this time
 _IDLE_REVERSE_SD = 1.5  # of the thrust of open reversers at idle, in forward idle thrusts
-
-
-def once(function: Callable[[Landing], T]) -> Callable[[Landing], T]:
-    """Keep a function's result with the landing, as a cached property does."""
-
-    @wraps(function)
-    def cached(landing: Landing) -> T:
-        if function.__qualname__ not in vars(landing):
-            vars(landing)[function.__qualname__] = function(landing)
-        result: T = vars(landing)[function.__qualname__]
-        return result
-
-    return cached
 
 
 @dataclass(frozen=True)

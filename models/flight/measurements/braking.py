@@ -13,11 +13,10 @@ from stopmargin.models.flight.measurements.at_touchdown import POSITION, touchdo
 from stopmargin.models.flight.measurements.balance import (
     Forces,
     forces_of,
-    once,
     reverse_share,
     speed_of,
 )
-from stopmargin.models.flight.measurements.landing import Landing
+from stopmargin.models.flight.measurements.landing import Landing, once
 from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.physics.ground import friction_limit, identification

@@ -1,7 +1,9 @@
 """One landing, with what several measurements share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from stopmargin.models.recorder.channels import Channel
 from stopmargin.models.recorder.signals import Signal
 from stopmargin.models.serialisation import Floats
 
+P = ParamSpec("P")
+T = TypeVar("T")
 _RADIO_BELOW_M = 40  # lower than this the terrain is the airfield's, by judgement
 _LARGEST_STEP_M = 60  # a larger step in height is a break in the recording, by judgement
 
@@ -86,3 +90,17 @@ class Landing(Series):
         ):
             raise Unknown("the recording has a gap at that height")
         return float(np.interp(height_m, height.values[pair], height.times[pair]))
+
+
+def once(function: Callable[Concatenate[Landing, P], T]) -> Callable[Concatenate[Landing, P], T]:
+    """Keep a function's result with the landing, for each set of its other arguments."""
+
+    @wraps(function)
+    def cached(landing: Landing, /, *arguments: P.args, **options: P.kwargs) -> T:
+        kept = vars(landing).setdefault(function.__qualname__, {})
+        if (key := (*arguments, *options.items())) not in kept:
+            kept[key] = function(landing, *arguments, **options)
+        result: T = kept[key]
+        return result
+
+    return cached

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from stopmargin.models.flight.measurements.landing import Landing
+from stopmargin.models.flight.measurements.landing import Landing, once
 from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.physics.aircraft import Aircraft
@@ -26,6 +26,7 @@ def _nearest(landing: Landing, channel: Channel) -> list[float]:
     return values
 
 
+@once
 def _estimate(landing: Landing) -> tuple[float, float]:
     """Return an estimate of the mass and its standard deviation: the mass that the approach speed
     implies at its flap setting, weighed against what the type can carry.

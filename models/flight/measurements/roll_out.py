@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from stopmargin.models.flight.measurements.at_touchdown import POSITION, touchdown_distance_m
-from stopmargin.models.flight.measurements.landing import Landing
+from stopmargin.models.flight.measurements.landing import Landing, once
 from stopmargin.models.flight.measurements.registry import measurement
 from stopmargin.models.flight.reconstruction.series import Unknown
 from stopmargin.models.physics.ground.point_mass import CONTROLLED_MPS, RAMP_S, TAXI_MPS
@@ -99,6 +99,7 @@ def normal_braking_window(landing: Landing) -> tuple[float, float]:
     return start, end
 
 
+@once
 def _changes(landing: Landing, channel: Channel) -> list[Signal]:
     """Return each sensor's change from its state on short final, to the end of the roll-out."""
     end = _roll_ends(landing)
@@ -129,6 +130,7 @@ def _onset(change: Signal, level: float) -> list[float]:
     return [max(float(change.times[max(i - 1, 0) : i + 1].mean()), 0.0) for i in found[:1]]
 
 
+@once
 def _deployments(landing: Landing, channel: Channel) -> list[float]:
     """Return when each sensor passes half its travel, whichever polarity it has."""
     onsets = []
@@ -141,6 +143,7 @@ def _deployments(landing: Landing, channel: Channel) -> list[float]:
     return onsets
 
 
+@once
 def _brake_onsets(landing: Landing) -> list[float]:
     changes = _changes(landing, Channel.BRAKE_PRESSURE)
     if all(np.ptp(sensor.values) == 0 for sensor in landing.sensors(Channel.BRAKE_PRESSURE)):

@@ -17,14 +17,16 @@ def time_at(recording: Recording, moment_s: float) -> datetime | None:
 
     Clocks have fill values and turn over part by part, so the median of many readings counts.
     """
-    near = recording.between(moment_s - _NEAR_S, moment_s + _NEAR_S)
+    clocks = {c: own for c, own in recording.channels.items() if c in (Channel.UTC, *_PARTS)}
+    near = Recording(clocks).between(moment_s - _NEAR_S, moment_s + _NEAR_S)
     utc = near.best(Channel.UTC)
     implied = (utc.values - utc.times)[np.argsort(np.abs(utc.times - moment_s))[:9]].tolist()
     parts = [near.best(channel) for channel in _PARTS]
     if not implied and all(map(len, parts)):
-        for time in parts[-1].times[:: max(len(parts[-1]) // 30, 1)]:
-            year, *rest = (int(p.values[np.abs(p.times - time).argmin()]) for p in parts)
-            month, day, hour, minute, second = rest
+        times = parts[-1].times[:: max(len(parts[-1]) // 30, 1)]
+        nearest = (p.values[np.abs(p.times - times[:, None]).argmin(axis=1)] for p in parts)
+        for time, *readings in zip(times, *nearest, strict=True):
+            year, month, day, hour, minute, second = map(int, readings)
             with contextlib.suppress(ValueError):
                 year += 2000 * (year < 100)
                 implied.append(

@@ -8,6 +8,7 @@ import numpy as np
 
 from stopmargin.models.flight.reconstruction.series import Series, Unknown
 from stopmargin.models.recorder.channels import Channel
+from stopmargin.models.recorder.signals import median_of
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.units import GRAVITY
 
@@ -41,16 +42,25 @@ class Inertial:
         `forward` and `sideways` multiply the longitudinal and the lateral sensor: 1 or -1 gives its
         sign, and 0 leaves it out.
         """
-        normal = self.series.signal(Channel.NORMAL_ACCELERATION).values
-        resting = 0.0 if normal.size and np.median(normal) < GRAVITY / 2 else GRAVITY
-        up = self._sampled(Channel.NORMAL_ACCELERATION, resting) + GRAVITY - resting
-        ahead = forward * self._sampled(Channel.LONGITUDINAL_ACCELERATION)
-        aside = sideways * self._sampled(Channel.LATERAL_ACCELERATION)
-        up, aside = _turned(up, aside, np.radians(self._sampled(Channel.ROLL)))
-        ahead, up = _turned(ahead, up, np.radians(self._sampled(Channel.PITCH)))
-        ahead, aside = _turned(ahead, aside, self.yaw)
+        ahead, aside, up, roll, pitch, yaw = self._recorded
+        up, aside = _turned(up, sideways * aside, *roll)
+        ahead, up = _turned(forward * ahead, up, *pitch)
+        ahead, aside = _turned(ahead, aside, *yaw)
         return ahead, aside, up - GRAVITY
 
+    @cached_property
+    def _recorded(self) -> list[Floats]:
+        """The three accelerations, and the cosine and sine of the roll, the pitch and the yaw."""
+        normal = self.series.signal(Channel.NORMAL_ACCELERATION).values
+        resting = 0.0 if normal.size and median_of(normal) < GRAVITY / 2 else GRAVITY
+        roll, pitch = (np.radians(self._sampled(one)) for one in (Channel.ROLL, Channel.PITCH))
+        return [
+            self._sampled(Channel.LONGITUDINAL_ACCELERATION),
+            self._sampled(Channel.LATERAL_ACCELERATION),
+            self._sampled(Channel.NORMAL_ACCELERATION, resting) + GRAVITY - resting,
+            *(np.array([np.cos(angle), np.sin(angle)]) for angle in (roll, pitch, self.yaw)),
+        ]
 
-def _turned(x: Floats, y: Floats, angle: Floats) -> tuple[Floats, Floats]:
-    return x * np.cos(angle) - y * np.sin(angle), x * np.sin(angle) + y * np.cos(angle)
+
+def _turned(x: Floats, y: Floats, cosine: Floats, sine: Floats) -> tuple[Floats, Floats]:
+    return x * cosine - y * sine, x * sine + y * cosine

@@ -104,8 +104,11 @@ def _update(x: Floats, p: Floats, row: Floats, gain: Floats) -> float:
     innovation, variance = row[1], row[2] ** 2
     for i in range(d):
         gain[i] = 0.0
-        for j in range(d):
-            gain[i] += p[i, j] * row[3 + j]
+    for j in range(d):
+        if row[3 + j] != 0:  # most are 0
+            for i in range(d):
+                gain[i] += p[i, j] * row[3 + j]
+    for i in range(d):
         innovation -= row[3 + i] * x[i]
         variance += row[3 + i] * gain[i]
     variance = max(variance, (innovation / _OUTLIER) ** 2)
@@ -122,7 +125,9 @@ def _solve(a: Floats, b: Floats) -> None:
     d = len(a)
     for i in range(d):
         for k in range(d):
-            factor = 0.0 if k == i else a[k, i] / a[i, i]
+            if k == i or a[k, i] == 0:
+                continue
+            factor = a[k, i] / a[i, i]
             for j in range(d):
                 a[k, j] -= factor * a[i, j]
                 b[k, j] -= factor * b[i, j]
@@ -149,19 +154,21 @@ def _smooth(
     backward: bool,
 ) -> tuple[Floats, Floats, float]:
     n, d = acceleration.size, start.size
-    x, x_ahead, diagonal = np.zeros((n, d)), np.zeros((n, d)), np.zeros((n, d))
-    p, p_ahead = np.zeros((n, d, d)), np.zeros((n, d, d))
+    kept = n if backward else min(n, 2)  # the likelihood needs only the latest step
+    x, x_ahead, diagonal = np.zeros((kept, d)), np.zeros((kept, d)), np.zeros((kept, d))
+    p, p_ahead = np.zeros((kept, d, d)), np.zeros((kept, d, d))
     work = np.zeros((3, d, d))
     for i in range(d):
         x[0, i], p[0, i, i] = start[i], variance[i]
     likelihood, m = 0.0, 0
-    for k in range(n):
-        if k:
-            a = 0.5 * (acceleration[k - 1] + acceleration[k]) - x[k - 1, 2]
-            _assign(work[0], p[k - 1])
+    for step in range(n):
+        k, last = step % kept, (step - 1) % kept
+        if step:
+            a = 0.5 * (acceleration[step - 1] + acceleration[step]) - x[last, 2]
+            _assign(work[0], p[last])
             _move(work[0])
             for i in range(d):
-                x[k, i] = x[k - 1, i]
+                x[k, i] = x[last, i]
                 for j in range(d):
                     p[k, i, j] = work[0, j, i]
             _move(p[k])
@@ -170,8 +177,9 @@ def _smooth(
             for i in range(d):
                 p[k, i, i] += noise[i]
                 x_ahead[k, i] = x[k, i]
-            _assign(p_ahead[k], p[k])
-        while m < steps.size and steps[m] == k:
+            if backward:
+                _assign(p_ahead[k], p[k])
+        while m < steps.size and steps[m] == step:
             likelihood += _update(x[k], p[k], rows[m], work[0, 0])
             m += 1
     gain, spoiled, product = work[0], work[1], work[2]  # the gain is transposed
@@ -183,14 +191,19 @@ def _smooth(
         for i in range(d):
             for j in range(d):
                 x[k, i] += gain[j, i] * (x[k + 1, j] - x_ahead[k + 1, j])
-                product[i, j] = 0.0
-                for q in range(d):
-                    product[i, j] += gain[q, i] * (p[k + 1, q, j] - p_ahead[k + 1, q, j])
+                spoiled[i, j] = p[k + 1, i, j] - p_ahead[k + 1, i, j]
         for i in range(d):
             for j in range(d):
+                total = 0.0
                 for q in range(d):
-                    p[k, i, j] += product[i, q] * gain[q, j]
-    for k in range(n):
+                    total += gain[q, i] * spoiled[q, j]
+                product[i, j] = total
+            for j in range(d):
+                total = p[k, i, j]
+                for q in range(d):
+                    total += product[i, q] * gain[q, j]
+                p[k, i, j] = total
+    for k in range(kept):
         for i in range(d):
             diagonal[k, i] = p[k, i, i]
     return x, diagonal, likelihood

@@ -1,5 +1,6 @@
 """One landing's time series, timed from its touchdown."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -81,7 +82,7 @@ class Series:
     def at(self, channel: Channel, time: float) -> float:
         """Return a channel's value at a time, or raise `Unknown`."""
         value = float(self.signal(channel).at(np.array(time)))
-        if np.isnan(value):
+        if math.isnan(value):
             raise self.missing(channel)
         return value
 
@@ -134,6 +135,15 @@ class Series:
         known to be true, is set right by the roll-out, where the aircraft points along the runway.
         That needs no model of the Earth's field and no date.
         """
+        if course_deg not in self._off_courses:
+            self._off_courses[course_deg] = self._off_course(course_deg)
+        return self._off_courses[course_deg]
+
+    @cached_property
+    def _off_courses(self) -> dict[float | None, Signal]:
+        return {}
+
+    def _off_course(self, course_deg: float | None) -> Signal:
         heading = self.signal(Channel.TRUE_HEADING, Channel.HEADING)
         if not len(heading):
             raise self.missing(Channel.HEADING)

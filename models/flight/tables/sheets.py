@@ -19,6 +19,7 @@ from stopmargin.models.flight.tables.detection import (
 )
 from stopmargin.models.flight.tables.headings import Meaning, meaning_of
 from stopmargin.models.flight.tables.remarks import Remarks
+from stopmargin.models.recorder.exports.mat5 import is_mat_file
 from stopmargin.models.recorder.exports.workbooks import XLS, XLSX, sheets_of
 from stopmargin.models.recorder.layouts.layout import Layout
 from stopmargin.models.recorder.unit_spellings import unit_key
@@ -124,6 +125,8 @@ def _tables(file: BinaryIO, size: int) -> list[tuple[str, Rows]]:
         tables = [(title, enumerate(rows, 1)) for title, rows in sheets_of(file)]
     elif head.startswith(b"PAR1"):
         tables = [("", enumerate(_parquet(file)))]
+    elif is_mat_file(head):
+        return []
     elif encoding := text_encoding.encoding_of(head, lambda cell: bool(meaning_of(cell))):
         text = head.decode(encoding, "replace").lstrip("\ufeff")
         is_json = re.match(r'\s*(\{\s*"items"\s*:\s*)?\[\s*\{', text) and '"runway"' in text.lower()

@@ -53,9 +53,9 @@ def without_repeats(
         full = rows is not None and len(signal) > _FULL_SHARE * rows.size
         if changes.size <= _MIN_CHANGES:
             quiet += [(i, changes)] if full and changes.size else []
-        elif (every := int(np.gcd.reduce(np.diff(changes)))) > 1:
+        elif (every := _common_divisor(changes[1:] - changes[:-1])) > 1:
             kept = slice(int(changes[0]) % every, None, every)
-            thinned[i] = Signal(signal.times[kept], signal.values[kept])
+            thinned[i] = Signal(signal.times[kept].copy(), signal.values[kept].copy())
             if full:
                 start = signal.times[changes[0]] - signal.period / 2
                 grids.append(_Grid(round(thinned[i].period, 4), start))
@@ -71,6 +71,12 @@ def without_repeats(
             longest = _GEAR_PERIOD_S if unsure else _LONGEST_SWITCH_PERIOD_S
             thinned[i] = _like_the_others(signals[i], changes, grids, longest)
     return thinned
+
+
+def _common_divisor(steps: np.ndarray) -> int:
+    """Return the greatest common divisor. It is mostly the least step, which is quick to test."""
+    least = int(steps.min())
+    return least if least == 1 or not (steps % least).any() else int(np.gcd.reduce(steps))
 
 
 def _grid_of(signal: Signal, changes: np.ndarray, periods: Sequence[float]) -> _Grid | None:

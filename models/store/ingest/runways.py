@@ -13,6 +13,12 @@ from stopmargin.models.store.tables import runway_ends
 
 FIELDS = [field.name for field in fields(RunwayEnd)]
 _METRES_PER_DEGREE = 110_000  # of latitude; rounded down, so that a search box is never too small
+_ENDS = sa.select(*(runway_ends.c[name] for name in (*FIELDS, "id"))).order_by(runway_ends.c.id)
+_apart = sa.func.abs(runway_ends.c.longitude_deg - sa.bindparam("longitude"))
+_NEAR = _ENDS.where(
+    runway_ends.c.latitude_deg.between(sa.bindparam("south"), sa.bindparam("north")),
+    (_apart < sa.bindparam("east")) | (_apart > sa.bindparam("far")),  # across the date line
+)
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,7 @@ class StoredEnd(RunwayEnd):
 
 def select(db: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[StoredEnd]:
     """Return the runway ends that meet all `conditions`, in order of id."""
-    query = sa.select(*(runway_ends.c[name] for name in (*FIELDS, "id"))).where(*conditions)
-    return [StoredEnd(*row) for row in db.execute(query.order_by(runway_ends.c.id))]
+    return [StoredEnd(*row) for row in db.execute(_ENDS.where(*conditions))]
 
 
 def ends_by_id(db: sa.Connection, ids: Collection[int]) -> dict[int, StoredEnd]:
@@ -37,12 +42,8 @@ def near(db: sa.Connection, latitude: float, longitude: float) -> list[StoredEnd
     """Return the runway ends in a box of `SEARCH_RADIUS_M` around a position given in degrees."""
     north = SEARCH_RADIUS_M / _METRES_PER_DEGREE
     east = north / max(math.cos(math.radians(latitude)), 1e-3)
-    apart = sa.func.abs(runway_ends.c.longitude_deg - longitude)
-    return select(
-        db,
-        runway_ends.c.latitude_deg.between(latitude - north, latitude + north),
-        (apart < east) | (apart > 360 - east),  # across the date line
-    )
+    box = {"south": latitude - north, "north": latitude + north, "longitude": longitude}
+    return [StoredEnd(*row) for row in db.execute(_NEAR, box | {"east": east, "far": 360 - east})]
 
 
 def insert(db: sa.Connection, ends: Sequence[RunwayEnd]) -> None:
