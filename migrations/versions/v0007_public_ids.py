@@ -3,6 +3,7 @@
 `alias_of` is a permutation of the numbers below 9e11 onto those of twelve digits, and `id_of` is
 its inverse. It is a Feistel network with addition in place of XOR, as in NIST's FF1, so that no two
 rows share an alias. Its keys are drawn here, once for each database, and live in the two functions.
+`month_of` gives a time's month in UTC, such as 202506, in a way that an index can hold.
 """
 
 import secrets
@@ -23,6 +24,8 @@ _INDEXES = {
     "ix_landings_runway_alias": ("landings", "runway_end_id", "month", _LANDINGS),
     "ix_files_alias": ("files", _FILES),
     "ix_files_fleet_alias": ("files", "fleet_id", _FILES),
+    "ix_alerts_month_alias": ("alerts", "month_of(raised_at)", "alias_of(5, id)"),
+    "ix_studies_month_alias": ("studies", "month_of(requested_at)", "alias_of(6, id)"),
 }
 
 
@@ -51,6 +54,13 @@ def upgrade() -> None:
     rounds = [(*_HALVES[i % 2], secrets.randbits(63)) for i in range(_ROUNDS)]
     _create("alias_of", "+", rounds)
     _create("id_of", "-", rounds[::-1])
+    op.execute("""
+        CREATE OR REPLACE FUNCTION month_of(moment timestamptz) RETURNS bigint
+        LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE AS $$
+            SELECT (date_part('year', moment AT TIME ZONE 'UTC') * 100
+                + date_part('month', moment AT TIME ZONE 'UTC'))::bigint
+        $$
+    """)
     for name, (table, *columns) in _INDEXES.items():
         op.create_index(name, table, [sa.text(column) for column in columns])
     op.create_index(

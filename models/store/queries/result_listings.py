@@ -6,10 +6,13 @@ A de-identified reader gets the past by whole months, as `run_months` describes.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import sqlalchemy as sa
+from pydantic_core import from_json, to_json
 
+from stopmargin.models.risk.code_digest import code_digest
 from stopmargin.models.risk.results.result import Figures, PublishedResult
 from stopmargin.models.store.database import Lock, among, leased
 from stopmargin.models.store.paging import Document, Page, Query, given, newest_first
@@ -61,14 +64,26 @@ class ResultFilter:
 
 @dataclass(frozen=True)
 class ResultPage:
-    """One page of results, with the cursor of the `next` page, which is None after the last."""
+    """One page of results, with the cursor of the `next` page, which is None after the last.
 
-    items: list[PublishedResult]
+    Each of those `found` is a result or its JSON text, and is converted only if need be.
+    """
+
+    found: list[PublishedResult | str]
     next: int | None
+
+    @cached_property
+    def items(self) -> list[PublishedResult]:
+        """The results."""
+        return [_parsed(one) if isinstance(one, str) else one for one in self.found]
 
     def as_json(self) -> Page:
         """Return the same page with each result as its JSON object."""
-        return Page([result.as_json() for result in self.items], self.next)
+        return Page([*map(from_json, self.texts())], self.next)
+
+    def texts(self) -> list[str]:
+        """Return each result's JSON object as text."""
+        return [r if isinstance(r, str) else to_json(r.as_json()).decode() for r in self.found]
 
 
 def runway_ids(db: sa.Connection, airport: str | None, runway: str | None) -> list[int]:
@@ -118,15 +133,18 @@ def results_page(
     if run_id is not None:
         sets = sa.select(_r.operator, _r.incident, _r.run_id).filter_by(run_id=run_id).distinct()
     parts = sorted(((*row, 0) for row in db.execute(sets)), key=_order)
-    months = RunMonths(db) if is_de_identified(db) and (run_id or cursor) else None
-    if months:
-        parts = [(*part[:2], months.last(*part[:3]), 0) for part in parts]
+    at, months = None, None
     if cursor is not None:
         place = sa.select(_r.operator, _r.incident, _r.run_id, _r.id)
         at = db.execute(place.filter_by(id=stored_id(db, _r.id, cursor))).first()
+    if is_de_identified(db) and (run_id or at):
+        months = RunMonths(db, {part[2] for part in (*parts, at) if part})
+        parts = [(*part[:2], months.last(*part[:3]), 0) for part in parts]
+    if cursor is not None:
         parts = [tuple(at), *(part for part in parts if _order(part) > _order(at))] if at else []
     key = shown_id(db, _r.id).label("id")
-    query = sa.select(key, _r.document, runs.c.options, runs.c.version, runs.c.window_days)
+    of_run = runs.c.options["seed"].label("seed"), runs.c.window_days, runs.c.version
+    query = sa.select(key, sa.cast(_r.document, sa.Text).label("text"), runs.c.code, *of_run)
     query = query.join_from(results, runs).where(*wanted.conditions(db)).order_by(_r.id)
     found: list[Document] = []
     for operator, incident, run, after in parts:
@@ -138,13 +156,25 @@ def results_page(
                 operator, incident, months.last(operator, incident, run)
             )
             for row in db.execute(part.limit(limit and limit + 1 - len(found))):
-                of_run = {"window_days": row.window_days, "version": row.version}
-                one = PublishedResult.from_json(
-                    row.document | of_run | {"seed": row.options["seed"]}
-                )
-                found.append({"id": row.id, "result": one if in_full else _main_figures(one)})
+                found.append({"id": row.id, "result": _read(row, in_full)})
     page = Page.of(found, limit)
     return ResultPage([item["result"] for item in page.items], page.next)
+
+
+def _parsed(text: str) -> PublishedResult:
+    return PublishedResult.from_json(from_json(text))
+
+
+def _read(row: Any, in_full: bool) -> PublishedResult | str:
+    """Return the result in a `row`, as its JSON text if this very code wrote that.
+
+    One that other code wrote may lack keys, which parsing adds. That takes ten times as long.
+    """
+    of_run = to_json({"seed": row.seed, "window_days": row.window_days, "version": row.version})
+    text = f"{row.text.removesuffix('}')},{of_run.decode().removeprefix('{')}"
+    if not in_full:
+        return _main_figures(_parsed(text))
+    return text if row.code == code_digest() else _parsed(text)
 
 
 def _main_figures(result: PublishedResult) -> PublishedResult:
@@ -187,7 +217,7 @@ def history_page(db: sa.Connection, wanted: ResultFilter, cursor: int | None, li
     of_run = (runs.c.started_at.label("at"), runs.c.window_days, runs.c.version)
     query = sa.select(shown_id(db, _r.id).label("id"), _r.run_id.label("run"), *of_run, _r.summary)
     query = query.join_from(results, runs).where(*wanted.conditions(db))
-    if months := RunMonths(db) if is_de_identified(db) else None:
+    if months := RunMonths(db, None) if is_de_identified(db) else None:
         last = [
             one
             for one in months.last_ones()
@@ -222,7 +252,7 @@ def alerts_page(
         return page
     for item in page.items:
         item["message"] = _DAY.sub(r"in \1", item["message"])
-    return _by_month(RunMonths(db), page, "raised_at")
+    return _by_month(RunMonths(db, {item["run"] for item in page.items}), page, "raised_at")
 
 
 def alert(db: sa.Connection, alert_id: int) -> Document:
@@ -263,7 +293,8 @@ def runs_page(
         query = query.where(r.operator.is_(None) | (r.operator == operator))
     page = newest_first(db, query, r.id, cursor, limit)
     if is_de_identified(db):
-        page = Page(list(map(RunMonths(db).coarsened, page.items)), page.next)
+        months = RunMonths(db, [run["id"] for run in page.items])
+        page = Page(list(map(months.coarsened, page.items)), page.next)
     held = leased(db, Lock.RUN) if any(run["state"] == "running" for run in page.items) else set()
     for run in page.items:
         own = [counts for name, counts in run.pop("progress").items() if operator in (None, name)]

@@ -79,6 +79,9 @@ studies = table(
     required("operator", Text),
     required("question", JSON),
     required("requested_at", Moment, "now()"),
+    sa.Index(
+        "ix_studies_month_alias", sa.text("month_of(requested_at)"), sa.text("alias_of(6, id)")
+    ),
 )
 
 results = table(
@@ -124,4 +127,5 @@ alerts = table(
     required("attempts", Integer, "0"),
     required("due_at", Moment, "now()"),
     partial("ix_alerts_pending", "delivery = 'pending'", "id"),
+    sa.Index("ix_alerts_month_alias", sa.text("month_of(raised_at)"), sa.text("alias_of(5, id)")),
 )

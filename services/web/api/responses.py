@@ -30,6 +30,13 @@ def as_json(content: object, status: int = 200, **headers: str) -> Response:
     return Response(to_json(content), status, headers, "application/json")
 
 
+def page_of_texts(items: Sequence[str], cursor: int | None) -> Response:
+    """Return a page of `items` that are JSON text already, with the `cursor` of the next page."""
+    following = to_json(cursor and str(cursor)).decode()
+    body = f'{{"items":[{",".join(items)}],"next":{following}}}'
+    return Response(body, media_type="application/json")
+
+
 def listing(
     caller: Caller, asked: Paged, name: str, pager: Pager, keys: Sequence[str] | None = None
 ) -> Response:
@@ -47,11 +54,10 @@ def listing(
         with caller.connect() as db:  # so that a slow client holds no connection
             return pager(db, cursor, limit)
 
-    cursor = int(asked.cursor) if asked.cursor else None
     if asked.format == "json":
-        page = page_at(cursor, asked.limit)
+        page = page_at(asked.after, asked.limit)
         return as_json({"items": page.items, "next": page.next and str(page.next)})
-    rows: Iterator[Document] = map(tables.flat, every(page_at, cursor))
+    rows: Iterator[Document] = map(tables.flat, every(page_at, asked.after))
     first = list(itertools.islice(rows, _EXPORT_PAGE))  # an early fault still gets its status
     names = keys or list(dict.fromkeys(itertools.chain(*first))) or ["operator"]
     return as_csv(name, names, itertools.chain(first, rows))

@@ -11,7 +11,7 @@ from stopmargin.models.risk.results.result import PublishedResult
 from stopmargin.models.store.paging import Page
 from stopmargin.models.store.queries import grip_listings, result_listings
 from stopmargin.services.web.api import schemas
-from stopmargin.services.web.api.responses import listing, listing_of
+from stopmargin.services.web.api.responses import listing, listing_of, page_of_texts
 from stopmargin.services.web.common import filters
 from stopmargin.services.web.common.access import Caller, Viewer
 
@@ -35,12 +35,15 @@ def _wanted(
 def results(caller: Viewer, asked: Annotated[filters.Results, Query()]) -> Response:
     """List the results of the latest complete run."""
     wanted = _wanted(caller, asked, asked.by, asked.status)
-    return listing(
-        caller,
-        asked,
-        "results",
-        lambda db, *at: result_listings.results_page(db, wanted, asked.run, *at).as_json(),
-    )
+
+    def read(db: sa.Connection, cursor: int | None, limit: int) -> result_listings.ResultPage:
+        return result_listings.results_page(db, wanted, asked.run, cursor, limit)
+
+    if asked.format == "csv":
+        return listing(caller, asked, "results", lambda *at: read(*at).as_json())
+    with caller.connect() as db:
+        page = read(db, asked.after, asked.limit)
+    return page_of_texts(page.texts(), page.next)
 
 
 @router.get("/history", **listing_of(schemas.Past))

@@ -126,7 +126,7 @@ def list_trend(caller: Viewer, asked: Annotated[Trends, Query()]) -> Response:
     except sums.StillSumming:
         detail = "The landings are still being counted. Ask again."
         raise HTTPException(503, detail, {"Retry-After": "5"}) from None
-    first = int(asked.cursor or 0)
+    first = asked.after or 0
     if asked.format == "csv":
         rows = trends.rows_of(found[first:], selection)
         return as_csv("trends", selection.columns, map(trends.flat, rows))

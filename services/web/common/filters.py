@@ -38,6 +38,11 @@ class Paged(Formatted):
         None, pattern=r"^[0-9]{1,18}$", description="The `next` of the previous page."
     )
 
+    @property
+    def after(self) -> int | None:
+        """The cursor as a number, or None for the first page."""
+        return int(self.cursor) if self.cursor else None
+
 
 class PerRunway(Paged):
     """The parameters of a listing that can be narrowed to an airport and a runway."""
