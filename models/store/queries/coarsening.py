@@ -11,7 +11,9 @@ _SPEED_STEP_MPS = 10 * KNOT
 # Less the ground speed, an airspeed gives the headwind.
 _WIND = re.compile(r"(.+_)?(headwind|tailwind|crosswind|wind|gust|airspeed)(_.+)?_mps")
 # However coarse, these would single out the month's hottest day, or its one day of snow.
-_WITHHELD = re.compile(r"air_(temperature|density)_.+|runway_condition_.+|reported_code")
+_WITHHELD = re.compile(
+    r"air_(temperature|density)_.+|density_ratio|runway_condition_.+|reported_code"
+)
 
 
 def is_weather(name: str) -> bool:

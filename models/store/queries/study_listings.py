@@ -21,6 +21,7 @@ from stopmargin.models.store.queries.run_months import RunMonths, latest_first
 from stopmargin.models.store.tables import current_runs, files, jobs, landings, studies
 
 _PLACE = ("fleet", "airport", "runway")
+_FEW = 10  # by judgement, a fit to fewer landings may show one day's weather
 _LEAST_AFFECTED = 0.01  # every rule costs something, however few landings it touches
 
 
@@ -53,7 +54,8 @@ def page(
         count("done", "failed").label("finished"), count("failed").label("failed"),
     ).where(*given((s.operator, operator), (s.id, study_id)))  # fmt: skip
     found = latest_first(db, query, s.id, (s.run_id, s.requested_at), cursor, limit)
-    months = RunMonths(db) if found.items and aliases.is_de_identified(db) else None
+    run_ids = {study["run"] for study in found.items}
+    months = RunMonths(db, run_ids) if run_ids and aliases.is_de_identified(db) else None
     for study in found.items:
         if months:
             study["run"] = months.last(
@@ -108,12 +110,22 @@ def _de_identify(db: sa.Connection, study_id: int, answers: list[Document]) -> N
     listed = (one["landing"] for answer in answers for one in answer.get("ranked", ()))
     shown = aliases.shown_ids(db, landings.c.id, listed)
     for answer in answers:
+        _coarsen_periods(answer)
         if not is_current:
             for counted in (answer, *(answer[key] for key in ("first", "second") if key in answer)):
                 counted["landings"] = coarse_count(counted["landings"])
         for one in answer.get("ranked", ()):
             one |= {name: coarse_figure(name, value) for name, value in one.items()}
             one["landing"] = shown[one["landing"]]
+
+
+def _coarsen_periods(answer: Document) -> None:
+    """Coarsen the fitted weather of each side of a comparison that is a period of few landings."""
+    for key in ("first", "second"):
+        side = answer.get(key)
+        if side and (side["from_month"] or side["to_month"]) and side["landings"] < _FEW:
+            for row in answer["inputs"]:
+                row[f"{key}_median"] = coarse_figure(row["input"], row[f"{key}_median"])
 
 
 def _answer(unit: Document, outcome: Document | None, problem: str | None) -> Document:

@@ -88,7 +88,8 @@ def _fill(cli, db):
     for index, night in enumerate(NIGHTS):
         values = {"run": run, "back": len(NIGHTS) - index, "at": f"2025-{night} 02:00Z"}
         db.execute(sa.text(_PAST), values)
-    windy = """replace(outcome::text, '"landing":', '"headwind_mps": 4.6, "landing":')::json"""
+    weather = '"headwind_mps": 4.6, "density_ratio": 0.97'
+    windy = f"""replace(outcome::text, '"landing":', '{weather}, "landing":')::json"""
     db.execute(sa.text(f"UPDATE jobs SET outcome = {windy} WHERE study_id IS NOT NULL"))
     # In the order of jsonb, which the change of the weather would otherwise bring about.
     db.execute(sa.text("UPDATE landings SET measurements = measurements::jsonb::json"))
@@ -267,7 +268,9 @@ def test_weather_is_coarse_among_the_risky_landings_and_pages_leave_none_out(see
     [study] = seen.viewer.get(f"{API}/studies").json()["items"]
     [answer] = seen.viewer.get(f"{API}/studies/{study['id']}").json()["items"]
     assert {one["landing"] for one in answer["ranked"]} <= set(seen.shown.values())
-    assert {one["headwind_mps"] for one in answer["ranked"]} == {5.14}
+    assert {(one["headwind_mps"], one["density_ratio"]) for one in answer["ranked"]} == {
+        (5.14, None)
+    }
     found, cursor = [], {}
     while cursor.get("cursor", True):
         page = seen.viewer.get(f"{API}/landings", params={"limit": 7} | cursor).json()
