@@ -46,7 +46,5 @@ def ask(asked: Mapping[str, Any], workers: int | None) -> list[Document]:
         names = study_listings.file_names(db, [landing["landing"] for landing in ranked])
         for landing in ranked:
             landing["file"] = names.get(landing["landing"])
-        for item in items:
-            if question.kind == "explain" and item["status"] == "ok":
-                explanations.add_causes(db, item)
+        explanations.add_causes(db, study)
         return items

@@ -10,6 +10,7 @@ from stopmargin.models.store.paging import Document
 from stopmargin.models.store.queries import aliases, study_listings
 from stopmargin.models.store.runs import studies
 from stopmargin.models.store.tables import studies as studies_table
+from stopmargin.services.pipeline import explanations
 from stopmargin.services.presentation import study_tables
 from stopmargin.services.web.api import schemas
 from stopmargin.services.web.api.responses import CSV_TOO, as_csv, as_json, listing, listing_of
@@ -23,6 +24,7 @@ router = APIRouter(tags=["studies"])
 def _study(db: sa.Connection, caller: Caller, study_id: int) -> Document:
     if (found := study_listings.study(db, study_id, caller.operator(None))) is None:
         raise HTTPException(404, "There is no such study.")
+    explanations.add_causes(db, found)
     return found
 
 
