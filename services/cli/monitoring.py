@@ -1,12 +1,11 @@
 """Declares the commands for trends and for the review of events."""
 
-import re
 from enum import StrEnum, auto
 from typing import Annotated, Literal
 
 import typer
 
-from stopmargin.models.months import MONTH_PATTERN, month_number
+from stopmargin.models.months import month_number
 from stopmargin.services.cli.options import (
     Form,
     Format,
@@ -16,6 +15,7 @@ from stopmargin.services.cli.options import (
     OnlyOperator,
     OnlyRunway,
     Severity,
+    month_option,
 )
 
 app = typer.Typer()
@@ -27,12 +27,6 @@ class ReviewState(StrEnum):
     OPEN = auto()
     CONFIRMED = auto()
     DATA_FAULT = auto()
-
-
-def _month(text: str) -> int | None:
-    if not re.fullmatch(MONTH_PATTERN, text):
-        raise typer.BadParameter("write a month as 2025-06")
-    return month_number(text)
 
 
 @app.command()
@@ -57,12 +51,8 @@ def trends(
     fleet: OnlyFleet = None,
     airport: OnlyAirport = None,
     runway: OnlyRunway = None,
-    from_month: Annotated[
-        int | None, typer.Option(parser=_month, metavar="YYYY-MM", help="First month to include.")
-    ] = None,
-    to_month: Annotated[
-        int | None, typer.Option(parser=_month, metavar="YYYY-MM", help="Last month to include.")
-    ] = None,
+    from_month: Annotated[str | None, month_option("First month to include.")] = None,
+    to_month: Annotated[str | None, month_option("Last month to include.")] = None,
     form: Format = Form.TABLE,
 ) -> None:
     """Print the rate of events, or a measurement's quantiles, by the month of the landing."""
@@ -71,7 +61,7 @@ def trends(
     from stopmargin.services.pipeline.trends import Selection
 
     place = airport and airport.upper(), runway and runway.upper()
-    flown = LandingFilter(operator, fleet, *place, from_month, to_month)
+    flown = LandingFilter(operator, fleet, *place, *map(month_number, (from_month, to_month)))
     show_trend(Selection(flown, by, event, severity, measurement), form)
 
 

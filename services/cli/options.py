@@ -1,12 +1,14 @@
 """The arguments and options that commands share."""
 
+import re
 from enum import StrEnum, auto
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from stopmargin.models.flight.runways.airport_codes import airport_code
+from stopmargin.models.months import MONTH_PATTERN
 
 
 class Form(StrEnum):
@@ -141,3 +143,14 @@ RunId = Annotated[
 Limit = Annotated[
     int, typer.Option(min=1, max=10**9, help="Maximum number of rows; the latest are kept.")
 ]
+
+
+def _checked_month(text: str | None) -> str | None:
+    if text is not None and not re.fullmatch(MONTH_PATTERN, text):
+        raise typer.BadParameter("write a month as 2025-06")
+    return text
+
+
+def month_option(description: str) -> Any:
+    """Return an option that takes a month such as 2025-06, with this `description` as its help."""
+    return typer.Option(callback=_checked_month, metavar="YYYY-MM", help=description)

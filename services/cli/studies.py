@@ -18,6 +18,7 @@ from stopmargin.services.cli.options import (
     OnlyOperator,
     OnlyRunway,
     Workers,
+    month_option,
 )
 
 app = typer.Typer()
@@ -156,23 +157,19 @@ def explain(
     _answer("explain", dict(locals()))
 
 
-def _month(title: str) -> Any:
-    return typer.Option(metavar="YYYY-MM", help=title)
-
-
 @app.command()
 def compare(
     airport: OnlyAirport = None,
     runway: OnlyRunway = None,
     fleet: OnlyFleet = None,
     operator: OnlyOperator = None,
-    from_month: Annotated[str | None, _month("First month.")] = None,
-    to_month: Annotated[str | None, _month("Last month.")] = None,
+    from_month: Annotated[str | None, month_option("First month.")] = None,
+    to_month: Annotated[str | None, month_option("Last month.")] = None,
     other_airport: Annotated[str | None, typer.Option(help="Airport of the second side.")] = None,
     other_runway: Annotated[str | None, typer.Option(help="Runway of the second side.")] = None,
     other_fleet: Annotated[str | None, typer.Option(help="Fleet of the second side.")] = None,
-    other_from_month: Annotated[str | None, _month("First month of the second side.")] = None,
-    other_to_month: Annotated[str | None, _month("Last month of the second side.")] = None,
+    other_from_month: Annotated[str | None, month_option("First month of the second side.")] = None,
+    other_to_month: Annotated[str | None, month_option("Last month of the second side.")] = None,
     incident: Incident = "overrun",
     workers: Workers = None,
     form: Format = Form.TABLE,

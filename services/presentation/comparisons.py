@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from stopmargin.services.presentation import units
-from stopmargin.services.presentation.labels import quantity, reading
+from stopmargin.services.presentation import console, units
+from stopmargin.services.presentation.labels import FEW_LANDINGS, quantity, reading
 from stopmargin.services.presentation.output import Column, Document, write_table, write_text
 from stopmargin.services.presentation.tables import ends, power
 
@@ -15,11 +15,14 @@ EXPLANATION = (
 )
 
 
+def _place(side: Document) -> str:
+    place = " ".join(filter(None, (side["airport"], side["runway"])))
+    return " at ".join(filter(None, (side["fleet"], place))) or "all landings"
+
+
 def side_name(side: Document) -> str:
     """Return what a side of a comparison is, such as "a320 at EGJJ 26, 2025-01 to 2025-06"."""
-    place = " ".join(filter(None, (side["airport"], side["runway"])))
-    name = " at ".join(filter(None, (side["fleet"], place))) or "all landings"
-    first, last = side["from_month"], side["to_month"]
+    name, first, last = _place(side), side["from_month"], side["to_month"]
     if first and last:
         return f"{name}, {first}" if first == last else f"{name}, {first} to {last}"
     return f"{name}, from {first}" if first else f"{name}, until {last}" if last else name
@@ -53,7 +56,37 @@ def finding(compared: Document) -> str:
         "lower": "The second risk is lower",
     }.get(verdict, "The data show no clear difference")
     size = "" if ratio is None else f": the second is {times(ratio)} times the first"
-    return f"{lead}{size} (95 % interval of the ratio: {interval_of(compared)})."
+    found = f"{lead}{size} (95 % interval of the ratio: {interval_of(compared)})."
+    few = [
+        f"the {key} side has only {console.counted(count, 'landing')}"
+        for key in ("first", "second")
+        if (count := compared[key]["landings"]) < FEW_LANDINGS
+    ]
+    caution = f" But {' and '.join(few)}, so one unusual landing can decide this."
+    return found + caution * bool(few)
+
+
+def in_order(items: Sequence[Document]) -> list[Document]:
+    """Return a comparison's answers (`items`) with the most telling first.
+
+    That is their total, and then those whose interval lies furthest from 1. Those without a ratio
+    come last.
+    """
+
+    def clearness(item: Document) -> tuple[bool, float]:
+        low, high = item.get("ratio_interval") or (None, None)
+        return item["runway"] is None, -1 if low is None else max(low, 1 / high if high else 0)
+
+    return sorted(items, key=clearness, reverse=True)
+
+
+def heading(item: Document) -> str:
+    """Return one line on an answer (`item`), such as "a320 at EGJJ 26: higher, 3.1 times"."""
+    if item["status"] != "ok":
+        return f"{_place(item)}: no answer"
+    places = " against ".join(dict.fromkeys(_place(item[key]) for key in ("first", "second")))
+    size = f", {times(item['ratio'])} times" if item["ratio"] else ""
+    return f"{places}: {item['verdict'] or 'no ratio'}{size}"
 
 
 def factors_of(compared: Document) -> list[tuple[str, str, str, str, bool]]:

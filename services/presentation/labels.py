@@ -15,6 +15,7 @@ from stopmargin.models.units import FOOT, KNOT, PSI
 from stopmargin.services.presentation import units
 
 DEMO_OPERATOR = "simulated airline"  # its pages say that its findings are invented
+FEW_LANDINGS = 30  # a figure on fewer is flagged, as by the note that the fit makes
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import Scope
 
 from stopmargin.models.errors import InputError
+from stopmargin.models.months import MONTH_PATTERN
 
 ErrorPage = Callable[[Request, int, str], Response]  # from the status and the message
 _MEDIA_TYPE = "application/problem+json"
@@ -68,5 +69,11 @@ def install(app: FastAPI, error_page: ErrorPage) -> None:
 
     @app.exception_handler(RequestValidationError)
     def malformed(request: Request, error: RequestValidationError) -> Response:
-        faults = (f"{'.'.join(map(str, f['loc']))[:80]}: {f['msg']}" for f in error.errors()[:5])
-        return refusal(request, 422, f"{'; '.join(faults)}. See /api/v1/openapi.json.")
+        remedy = "Correct the address" if is_page(request.scope) else "See /api/v1/openapi.json"
+        return refusal(request, 422, f"{'; '.join(map(_fault, error.errors()[:5]))}. {remedy}.")
+
+
+def _fault(fault: Mapping[str, Any]) -> str:
+    is_month = fault.get("ctx", {}).get("pattern") == MONTH_PATTERN
+    message = "Write a month as 2025-06" if is_month else fault["msg"]
+    return f"{'.'.join(map(str, fault['loc']))[:80]}: {message}"

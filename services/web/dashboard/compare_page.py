@@ -5,10 +5,10 @@ from typing import Annotated
 import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
 
-from stopmargin.models.flight.runways.airport_codes import airport_code
-from stopmargin.models.months import month_number
+from stopmargin.models.months import MONTH_PATTERN, month_number
 from stopmargin.models.risk.questions import Compare, Sides
 from stopmargin.models.risk.results.ratio import ratio_of
+from stopmargin.models.risk.results.tally import Tally
 from stopmargin.models.store.queries import result_listings, study_listings
 from stopmargin.models.store.queries.listings import LandingFilter
 from stopmargin.services.pipeline import sums, trends
@@ -18,11 +18,12 @@ from stopmargin.services.presentation.output import Document
 from stopmargin.services.web.common.access import Viewer
 from stopmargin.services.web.common.filters import Month, Name
 from stopmargin.services.web.dashboard.charts import overlay
-from stopmargin.services.web.dashboard.params import Asked, Scope, scope_of
+from stopmargin.services.web.dashboard.params import Asked, Scope, airports_of, scope_of
 from stopmargin.services.web.dashboard.rendering import page
 
 router = APIRouter(include_in_schema=False)
 _LEVELS = (0.05, 0.5, 0.95, 0.99)
+_LISTED = 20  # runways under the first answer
 _PATIENCE_S = 1.5  # for each side, after which the page says that it is counting, and asks again
 
 
@@ -47,30 +48,42 @@ def compare(caller: Viewer, asked: Annotated[AskedComparison, Query()]) -> Respo
         if not scope.fleets:
             return page(caller.request, "welcome.html", scope=scope)
         given = asked.model_dump(include=set(Sides.model_fields), exclude_none=True)
-        if asked.other_airport:
-            given["other_airport"] = airport_code(asked.other_airport)
-        if asked.other_runway:
-            given["other_runway"] = asked.other_runway.upper()
         given |= {"operator": scope.operator, "incident": scope.incident or "overrun"}
         first, second = sides = Sides(**given).sides
         measurements = sorted(trends.measurements(db), key=lambda key: quantity(key).label)
         shown = {"asked": asked, "given": given, "sides": sides, "measurements": measurements}
-        if first != second:
+        shown["airports"] = airports_of(db, scope)
+        shown["reversed"] = any(
+            one["to_month"] and (one["from_month"] or "") > one["to_month"] for one in sides
+        )
+        if first != second and not shown["reversed"]:
             flown = (_landings(scope, side) for side in sides)
             try:
-                shown["tallies"] = tallies = [
+                tallies = [
                     trends.distribution(db, caller.settings, one, asked.measurement, _PATIENCE_S)
                     for one in flown
                 ]
             except sums.StillSumming:
                 tallies, shown["counting"] = [], True
+            shown["rows"] = [(one.landings, _quantiles(one)) for one in tallies]
             if any(one.landings for one in tallies):
                 drawings = overlay.histograms, overlay.tails
                 shown["charts"] = [draw(asked.measurement, tallies) for draw in drawings]
             shown["published"] = _published(db, scope, sides)
             shown["study"] = study_listings.with_question(db, Compare(**given))
     context = {"scope": scope, "levels": _LEVELS, "words": comparisons}
+    context |= {"listed": _LISTED, "month_pattern": MONTH_PATTERN}
     return page(caller.request, "compare.html", **context, **shown)
+
+
+def _quantiles(tally: Tally) -> list[float | None]:
+    """Return the quantiles at `_LEVELS`, and None for a tail in which no landing is expected."""
+    if not tally.landings:
+        return [None] * len(_LEVELS)
+    return [
+        value if level == 0.5 or tally.landings >= round(1 / min(level, 1 - level)) else None
+        for level, value in zip(_LEVELS, tally.quantiles(_LEVELS), strict=True)
+    ]
 
 
 def _landings(scope: Scope, side: Document) -> LandingFilter:

@@ -10,7 +10,7 @@ from stopmargin.services.web.common.access import Viewer
 from stopmargin.services.web.common.filters import Id
 from stopmargin.services.web.common.privacy import shown
 from stopmargin.services.web.dashboard.landing_view import landing_view
-from stopmargin.services.web.dashboard.params import Asking, scope_of, study_of
+from stopmargin.services.web.dashboard.params import Asking, airports_of, scope_of, study_of
 from stopmargin.services.web.dashboard.rendering import page
 
 router = APIRouter(include_in_schema=False)
@@ -25,7 +25,7 @@ def listing(caller: Viewer, asked: Asking) -> Response:
         if not scope.fleets:
             return page(caller.request, "welcome.html", scope=scope)
         flown = listings.LandingFilter(scope.operator, asked.fleet, asked.airport, asked.runway)
-        found, study = Page([], None), None
+        found, study, airports = Page([], None), None, airports_of(db, scope)
         if asked.show == "risky":
             about = {**vars(flown), "incident": scope.incident}
             study = study_of(db, scope, asked.study, "risky_landings")
@@ -40,7 +40,8 @@ def listing(caller: Viewer, asked: Asking) -> Response:
             found = listings.landings_page(db, flown, asked.cursor, _ROWS)
     if asked.show != "risky":
         found = shown(found, caller.identifies(None, scope.operator))
-    return page(caller.request, "landings.html", scope=scope, asked=asked, found=found, study=study)
+    context = {"asked": asked, "found": found, "study": study, "airports": airports}
+    return page(caller.request, "landings.html", scope=scope, **context)
 
 
 @router.get("/landings/{landing_id}")

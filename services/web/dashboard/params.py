@@ -1,6 +1,5 @@
 """Reads a page's query parameters, and finds what they name."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -10,7 +9,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from stopmargin.models.flight.runways.airport_codes import airport_code
 from stopmargin.models.risk.results.result import PublishedResult
-from stopmargin.models.store.queries import listings, result_listings, study_listings
+from stopmargin.models.store.queries import chart_data, listings, result_listings, study_listings
 from stopmargin.services.presentation.output import Document
 from stopmargin.services.web.common.access import Caller
 from stopmargin.services.web.common.filters import Id, Name
@@ -35,9 +34,14 @@ class Asked(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _from_a_form(cls, given: dict[str, Any]) -> dict[str, Any]:
-        spellings: dict[str, Callable[[str], str]] = {"airport": airport_code, "runway": str.upper}
-        upper = {key: spell(given[key]) for key, spell in spellings.items() if given.get(key)}
-        return {key: value for key, value in given.items() if value != ""} | upper
+        def spelt(key: str, value: Any) -> Any:
+            if key.endswith("airport"):
+                return airport_code(value)
+            # A phone's keyboard adds a space to what it completes.
+            return value.strip().upper() if key.endswith(("runway", "_month")) else value
+
+        found = {key: value and spelt(key, value) for key, value in given.items()}
+        return {key: value for key, value in found.items() if value != ""}
 
 
 Asking = Annotated[Asked, Query()]
@@ -65,6 +69,13 @@ def scope_of(db: sa.Connection, caller: Caller, asked: Asked) -> Scope:
     incidents = [incident for o, incident in current if o == operator]
     incident = asked.incident or next(iter(incidents), None)
     return Scope(operator, incident, operators, incidents, [f for o, f in fleets if o == operator])
+
+
+def airports_of(db: sa.Connection, scope: Scope) -> list[str]:
+    """Return the codes of the airports that have a result in this `scope`, for a form to offer."""
+    if not (scope.operator and scope.incident):
+        return []
+    return sorted(chart_data.airport_positions(db, scope.operator, scope.incident))
 
 
 def result_of(db: sa.Connection, scope: Scope, asked: Asked) -> PublishedResult:

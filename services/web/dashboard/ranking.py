@@ -13,9 +13,9 @@ from stopmargin.models.risk.results.result import PublishedResult
 from stopmargin.models.store.paging import Document
 from stopmargin.models.store.queries import grip_listings
 from stopmargin.models.store.queries.result_listings import ResultFilter, all_results
+from stopmargin.services.presentation.labels import FEW_LANDINGS
 from stopmargin.services.presentation.tables import failed_backtest
 
-_FEW = 30  # landings, as for the note that the fit makes
 _ON_THE_GROUND = ("overrun", "veer_off")  # the incidents beside which wet grip is shown
 _DOUBTS = (NoteKind.TYPE_MISMATCH, NoteKind.RUNWAY_CONTRADICTED)
 _LEAST_DECADES, _MOST_DECADES, _MOST_LABELS = 3, 10, 4
@@ -142,7 +142,7 @@ def flags_of(r: PublishedResult, grip: Document | None) -> list[Flag]:
         Flag.SLIPPERY: grip and grip["verdict"] == "slippery",
         Flag.FAILED_BACKTEST: failed_backtest(r),
         Flag.MODEL_IN_DOUBT: miscalibrated or any(note.kind in _DOUBTS for note in r.notes),
-        Flag.FEW_LANDINGS: r.landings < _FEW,
+        Flag.FEW_LANDINGS: r.landings < FEW_LANDINGS,
         Flag.IMPRECISE: r.status == "imprecise",
     }
     return [flag for flag, raised in found.items() if raised]

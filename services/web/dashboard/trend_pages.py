@@ -19,7 +19,7 @@ from stopmargin.services.web.common.access import Analyst, Viewer
 from stopmargin.services.web.common.filters import Month, Name
 from stopmargin.services.web.common.reviewed import for_analyst
 from stopmargin.services.web.dashboard.charts.trend_charts import overview, trend_chart
-from stopmargin.services.web.dashboard.params import Asked, scope_of
+from stopmargin.services.web.dashboard.params import Asked, airports_of, scope_of
 from stopmargin.services.web.dashboard.rendering import page
 
 router = APIRouter(include_in_schema=False)
@@ -55,6 +55,7 @@ def trend(caller: Viewer, asked: Annotated[AskedTrend, Query()]) -> Response:
             flown, asked.by, asked.event, asked.severity, asked.measurement
         )
         measurements = sorted(trends.measurements(db), key=lambda key: quantity(key).label)
+        airports = airports_of(db, scope)
         coarse = is_de_identified(db) and is_weather(asked.measurement or "")
         try:
             found = trends.periods(db, caller.settings, selection, _PATIENCE_S)
@@ -62,6 +63,7 @@ def trend(caller: Viewer, asked: Annotated[AskedTrend, Query()]) -> Response:
             found = None
     context = {
         "asked": asked,
+        "airports": airports,
         "events": EVENTS,
         "measurements": measurements,
         "words": trend_tables,

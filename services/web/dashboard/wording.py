@@ -100,9 +100,9 @@ def of(operator: str) -> str:
 def effect(ratio: float) -> str:
     """Return the `ratio` of the risk after a change to that before it in words: "38 % lower"."""
     if ratio < 0.1:
-        return f"{float(f'{1 / max(ratio, 1e-12):.2g}'):,g} times lower"
+        return f"{float(f'{1 / max(ratio, 1e-12):.2g}'):,.15g} times lower"
     if ratio >= 2:
-        return f"{float(f'{ratio:.2g}'):,g} times higher"
+        return f"{float(f'{ratio:.2g}'):,.15g} times higher"
     change = round(100 * (ratio - 1))
     return f"{abs(change)} % {'higher' if change > 0 else 'lower'}" if change else "unchanged"
 

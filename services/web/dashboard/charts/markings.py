@@ -1,8 +1,9 @@
-"""The standard markings of a runway, after ICAO Annex 14, Volume I, section 5.2.
+"""The standard markings of a runway, in the basic pattern of ICAO Annex 14.
 
 They follow from the runway's length and width alone. The paint on a real runway may differ: the
 aiming point moves with the PAPI, and the United States and the United Kingdom have other patterns.
-Where the Annex gives a range, a value within it is taken.
+Where the Annex gives a range, a value within it is taken. docs/dashboard.md says which figures
+were checked, and against what.
 """
 
 from dataclasses import dataclass

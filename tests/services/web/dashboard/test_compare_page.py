@@ -47,6 +47,7 @@ def test_runways_and_periods_are_compared(stopmargin, commands_db):
         ("EGJJ", found["ratio"])
     }
     assert "sides are the same" in stopmargin("compare", status=2).stderr
+    assert "as 2025-06" in stopmargin("compare", "--to-month=2025-13", status=2).stderr
 
     options = [f"--{key.replace('_', '-')}={month}" for key, month in PERIODS.items()]
     total, *each = stopmargin.json("compare", *options)
@@ -65,7 +66,8 @@ def test_runways_and_periods_are_compared(stopmargin, commands_db):
                 expect(page.get_by_text("Name two runways")).to_be_visible()
                 for name, month in PERIODS.items():
                     page.fill(f"[name={name}]", month)
-                page.get_by_role("button", name="Compare").click()
+                with page.expect_navigation():
+                    page.get_by_role("button", name="Compare").click()
                 expect(page.locator("#distributions img")).to_have_count(2)
                 expect(page.locator("#quantiles td:nth-child(2)")).to_have_text(["120", "120"])
                 shown = page.locator("#answer > .scroll data").last.get_attribute("value")

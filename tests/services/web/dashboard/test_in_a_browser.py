@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import csv
+import json
 import os
 import pty
 import re
@@ -17,11 +18,13 @@ import sqlalchemy as sa
 from playwright.sync_api import expect
 from pyarrow import parquet
 
+from stopmargin.models.risk.questions import Compare
+from stopmargin.models.risk.results.ratio import ratio_of
+from stopmargin.models.serialisation import dump
 from stopmargin.models.store.auth import tokens
 from stopmargin.models.store.database import engine_for
 from stopmargin.services.demo.airline import runway_end
 from stopmargin.services.demo.recorder import LAYOUT_FILE
-from stopmargin.services.pipeline import explanations
 from stopmargin.services.presentation import study_tables, units
 from stopmargin.services.settings import Settings
 from stopmargin.services.web import app
@@ -36,9 +39,8 @@ pytestmark = pytest.mark.xdist_group("dashboard")
 OPERATOR, FLEET = "<script>alert(1)</script> & Co", '=1+1 "><img src=x onerror=alert(2)> $\\x$'
 NOTHING_RARE = {f"assumptions__{name}": 0 for name in list(PLAIN)[:-2]}
 IDENTIFYING = re.compile("D-AIXY|2025-06-25")
-NO_DETAILS = {"inputs": [], "likeliest_scenario": None, "notes": []}
 TOUCHDOWN = "touchdown_distance_m"
-# Gives the operator "many" a copy of one result at each of 500 airports.
+# Gives the operator "many" a fleet with a copy of one result and of one landing at 500 airports.
 MANY = """
 WITH one AS (
     SELECT * FROM results WHERE operator = :operator AND level = 'runway' ORDER BY id LIMIT 1
@@ -47,12 +49,38 @@ WITH one AS (
     ORDER BY md5(airport) LIMIT 500
 ), made AS (
     INSERT INTO current_runs SELECT 'many', incident, run_id, now() FROM one
+), fleet AS (
+    INSERT INTO fleets (operator, name, aircraft) SELECT 'many', fleet, 'A320' FROM one RETURNING id
+), file AS (
+    INSERT INTO files (operator, fleet_id, name, sha256, size, state)
+    SELECT 'many', id, 'many.dat', 'many', 1, 'read' FROM fleet RETURNING id, fleet_id
+), flown AS (
+    INSERT INTO landings (
+        file_id, fleet_id, runway_end_id, month, touchdown_s, touchdown_sd_s, cue, measurements,
+        reasons, warnings, method_version, series, likeness
+    )
+    SELECT file.id, file.fleet_id, ends.id, 202501 + row_number() OVER by_airport % 10,
+        600 * row_number() OVER by_airport, touchdown_sd_s, cue, measurements, reasons, warnings,
+        method_version, '', ''
+    FROM file, ends, (
+        SELECT * FROM landings WHERE (measurements ->> 'touchdown_distance_m')::float > 1000 LIMIT 1
+    ) long WINDOW by_airport AS (ORDER BY ends.airport)
 )
 INSERT INTO results
     (run_id, level, operator, incident, fleet, airport, runway_end_id, summary, document)
-SELECT run_id, level, 'many', incident, fleet, ends.airport, ends.id, summary,
+SELECT run_id, level, 'many', incident, one.fleet, ends.airport, ends.id, summary,
     (document::jsonb || jsonb_build_object('operator', 'many', 'airport', ends.airport))::json
 FROM one, ends
+"""
+# Gives it the answers of a comparison of two periods on each, of which a few are clear.
+COMPARED = """
+WITH study AS (
+    INSERT INTO studies (run_id, operator, question)
+    SELECT run_id, operator, :question FROM current_runs WHERE operator = 'many' RETURNING id
+)
+INSERT INTO jobs (kind, state, study_id, unit, outcome)
+SELECT 'study', 'done', study.id, one -> 'unit', one -> 'outcome'
+FROM study, json_array_elements(:answers) one
 """
 DROP = """(zone, files) => {
   const dataTransfer = new DataTransfer();
@@ -102,6 +130,13 @@ def site(tmp_path_factory, new_database, browser):
 def sign_in(page, token):
     page.goto(f"/sign-in#{token}")
     expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+    page.wait_for_load_state()
+
+
+def follow(link):
+    """Click, and wait for the whole of the next page, with its script and its pictures."""
+    with link.page.expect_navigation():
+        link.click()
 
 
 def fill(browser, site):
@@ -118,7 +153,7 @@ def fill(browser, site):
         expect(page.get_by_role("alert")).to_contain_text("unknown or revoked")
         page.get_by_label("Token").fill(site.token("analyst"))
         page.keyboard.press("Enter")
-        page.get_by_role("link", name="Upload recorder files").click()
+        follow(page.get_by_role("link", name="Upload recorder files"))
         page.get_by_label("Fleet", exact=True).fill(FLEET)
         page.get_by_label("Aircraft").select_option("A320")
         page.locator(".drop").evaluate(
@@ -135,6 +170,7 @@ def fill(browser, site):
 
 def is_sound(page):
     """Hostile names are text, and nothing is wider than the window."""
+    page.wait_for_load_state()
     assert page.locator("img[src=x], main script").count() == 0
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -168,9 +204,9 @@ def test_the_numbers_are_those_of_the_api_from_the_network_to_the_report(browser
         page.wait_for_url(re.compile("airport=EGJJ&rank=share"))
         page.reload()
         expect(page.locator(".ranking tbody tr")).to_have_count(1)
-        page.get_by_role("link", name="Network").click()
+        follow(page.get_by_role("link", name="Network"))
 
-        page.locator(".ranking tbody a").first.click()
+        follow(page.locator(".ranking tbody a").first)
         expect(page.locator(".headline")).to_contain_text(
             wording.between(worst["credible_interval"])
         )
@@ -184,13 +220,14 @@ def test_the_numbers_are_those_of_the_api_from_the_network_to_the_report(browser
         expect(page.locator("#severity")).to_contain_text(f"one in ten at over {knots:.0f} kt")
         assert is_sound(page)
 
-        page.get_by_role("link", name="What would lower it?").click()
+        follow(page.get_by_role("link", name="What would lower it?"))
         page.get_by_label("Maximum touchdown distance").fill("600")
         page.keyboard.press("Enter")
         expect(page.locator("#ratio")).to_contain_text("lower")
         [answer] = site.api.ok("GET", f"/studies/{page.url.split('study=')[1]}")["items"]
         assert float(page.locator("#ratio").get_attribute("value")) == answer["ratio"] < 1
         expect(page.get_by_label("Maximum touchdown distance")).to_have_value("600")
+        page.wait_for_load_state()
         page.get_by_label("Groove the runway").check()
         page.get_by_label("Flap setting").select_option("3")
         page.get_by_label("Reverse thrust policy").select_option("full if wet")
@@ -202,10 +239,11 @@ def test_the_numbers_are_those_of_the_api_from_the_network_to_the_report(browser
         )
         expect(page.get_by_label("Groove the runway")).to_be_checked()
         expect(page.get_by_label("Flap setting")).to_have_value("3")
+        page.wait_for_load_state()
         page.get_by_role("button", name="Rank the mitigations").click()
         expect(page.locator("#mitigations tbody tr")).to_have_count(10)
 
-        page.get_by_role("link", name="Network").click()
+        follow(page.get_by_role("link", name="Network"))
         with page.expect_download() as download:
             page.get_by_role("link", name="Download the report").click()
         download.value.save_as(tmp_path / "report.html")
@@ -231,10 +269,10 @@ def test_landings_by_keyboard_on_a_tablet_and_only_an_admin_sees_who_flew(browse
             page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         expect(page.locator("#found")).to_contain_text("Long landing")
-        page.get_by_role("link", name="Risky flights").click()
+        follow(page.get_by_role("link", name="Risky flights"))
         page.get_by_role("button", name="Find the risky flights").click()
         expect(page.locator("#found tbody tr")).to_have_count(32)
-        page.locator("#found tbody a").first.click()
+        follow(page.locator("#found tbody a").first)
         expect(page.locator("main")).to_contain_text("80 kt")
         expect(page.locator("#traces .band")).to_have_count(6)
         assert page.locator("img").evaluate("friction => friction.naturalWidth > 0")
@@ -356,12 +394,12 @@ def test_every_incident_goes_from_a_recording_to_its_pages(browser, site):
         sign_in(page, site.token("viewer", "second"))
         for incident in ("Overrun", "Veer-off", "Low energy", "Hard landing", "Tail strike"):
             assert f"{incident} risk" in said
-            page.get_by_role("link", name=incident).click()
+            follow(page.get_by_role("link", name=incident))
             expect(page.locator(".ranking .range")).to_have_count(1)
-            page.locator(".ranking tbody a").first.click()
+            follow(page.locator(".ranking tbody a").first)
             expect(page.locator("#why .answer")).to_contain_text("on this runway comes from")
             expect(page.locator("#why details")).to_contain_text("The typical incident")
-            page.get_by_role("link", name="Network").click()
+            follow(page.get_by_role("link", name="Network"))
     cli("report", "--output=r.html", "--operator=second", "--incident=hard_landing")
     text = (cli.folder / "r.html").read_text()
     assert "Hard landing risk" in text and "Overrun risk" not in text
@@ -379,7 +417,7 @@ def test_a_point_leads_to_its_landing_by_mouse_and_by_keyboard(browser, site, ro
     with visit(browser, site.url, width) as page:
         sign_in(page, token)
         assert is_sound(page)
-        page.locator("#map a", has_text="EGJJ 26").locator("circle, path").click()
+        follow(page.locator("#map a", has_text="EGJJ 26").locator("circle, path"))
         points = page.locator(".touchdowns a")
         expect(points).to_have_count(32)
         # They have the ids that this role sees, and are in order of place and not of time.
@@ -427,10 +465,9 @@ def test_a_data_fault_leaves_the_picture_until_it_is_taken_back(site):
 
 
 def test_explain_gives_the_answer_of_the_page(browser, site, capsys):
-    [answer] = site.api.items("/results", incident="overrun", airport="EGJJ")
-    with site.engine.connect() as db:
-        explanations.add_causes(db, answer)
-    study_tables.show("explain", [answer | {"status": "ok", **NO_DETAILS}], "table")
+    study = site.api.ok("POST", "/studies", 202, json={"kind": "explain", "airport": "EGJJ"})
+    [answer] = eventually(lambda: site.api.ok("GET", f"/studies/{study['id']}")["items"])
+    study_tables.show("explain", [answer], "table")
     said = capsys.readouterr().out
     with visit(browser, site.url) as page:
         sign_in(page, site.token("viewer"))
@@ -462,6 +499,7 @@ def test_with_feet_no_page_shows_metres_and_the_api_keeps_them(browser, site):
         with Api(url, token) as client:
             assert client.items("/api/v1/landings", airport="EDDH") == [one]
             paths = runway_page("EGJJ", "26"), "/landings", f"/landings/{one['id']}", "/report"
+            paths += f"/trends?measurement={TOUCHDOWN}", "/compare?airport=EDDH&other_airport=EGJJ"
             for path in paths:
                 text = client.get(path).raise_for_status().text
                 charts = map(base64.b64decode, re.findall(r'base64,(.*?)"', text))
@@ -479,9 +517,96 @@ def test_with_feet_no_page_shows_metres_and_the_api_keeps_them(browser, site):
         assert sent.value.post_data_json["go_around_beyond_m"] == pytest.approx(609.6)
 
 
-def test_a_phone_shows_no_data_and_500_runways(browser, site):
+def test_one_landing_is_compared_with_caution(browser, site):
+    with visit(browser, site.url, width=360) as page:
+        sign_in(page, site.token("analyst"))
+        page.goto(runway_page("EDDH", "23"))
+        follow(page.get_by_role("link", name="Compare it"))
+        page.fill("[name=other_airport]", "jer ")
+        page.fill("[name=other_runway]", "26 ")
+        follow(page.get_by_role("button", name="Compare"))
+        caution = "the first side has only 1 landing"
+        expect(page.locator("#published")).to_contain_text(caution)
+        expect(page.locator("#quantiles tbody tr").first.locator("td")).to_have_text(
+            ["1", "-", re.compile(r"1,\d{3}"), "-", "-"]
+        )
+        page.get_by_role("button", name="Compute").click()
+        expect(page.locator("#answer .answer")).to_contain_text(caution)
+        expect(page.locator("#published")).to_be_empty()
+        for width in (360, 1280):
+            page.set_viewport_size({"width": width, "height": 900})
+            assert is_sound(page)
+            assert page.locator(".factors").evaluate(
+                "t => t.offsetWidth <= t.parentNode.clientWidth"
+            )
+        page.goto("/compare?airport=EDDH&to_month=2025-05&other_from_month=2025-06")
+        expect(page.locator("#distributions")).to_contain_text("The first side has no landing")
+        page.goto("/compare?from_month=2025-09&to_month=2025-01&other_airport=EDDH")
+        expect(page.get_by_role("alert")).to_contain_text("Swap them")
+
+
+def compared(place, ratio):
+    """Return the job that found the risk at `place` to be `ratio` times as high from June on."""
+    first, second = (
+        place
+        | {"from_month": start, "to_month": end, "landings": landings, "status": "ok"}
+        | {"probability": risk, "data_interval": [risk / 2, risk * 2]}
+        for start, end, landings, risk in (
+            (None, "2025-05", 1, 1e-6),
+            ("2025-06", None, 40, ratio * 1e-6),
+        )
+    )
+    wind = {"input": "headwind_mps", "first_median": 4.1, "second_median": 4.1, "factor": 2}
+    outcome = {"first": first, "second": second, **ratio_of(first, second), "other_factor": 1}
+    outcome["inputs"] = [wind | {"beyond_chance": False}]
+    return {"unit": {"names": place | {"incident": "overrun", "landings": 41}}, "outcome": outcome}
+
+
+@pytest.fixture(scope="module")
+def many(site):
+    """The 500 airports of the operator "many". The risk has changed at the last two."""
+    question = Compare(operator="many", to_month="2025-05", other_from_month="2025-06")
     with site.engine.begin() as db:
         db.execute(sa.text(MANY), {"operator": OPERATOR})
+        codes = db.scalars(sa.text("SELECT airport FROM results WHERE operator = 'many'")).all()
+        answers = [
+            compared({"fleet": FLEET, "airport": code, "runway": "09"}, ratio)
+            for code, ratio in zip(codes, [*[1.1] * 498, 10, 0.01], strict=True)
+        ]
+        texts = {"question": json.dumps(dump(question)), "answers": json.dumps(answers)}
+        db.execute(sa.text(COMPARED), texts)
+    return codes
+
+
+@pytest.mark.parametrize(("role", "width"), [("viewer", 360), ("analyst", 768), ("admin", 1280)])
+def test_trends_and_a_comparison_of_500_runways(browser, site, many, role, width):
+    with visit(browser, site.url, width) as page:
+        page.set_extra_http_headers({"Authorization": f"Bearer {site.token(role, 'many')}"})
+        page.goto("/trends")
+        expect(page.locator("#periods tbody td:nth-child(2)")).to_have_text(["50"] * 10)
+        assert page.get_by_label("Airport").evaluate("field => field.list.options.length") == 500
+        assert is_sound(page)
+        page.get_by_label("Airport").fill(many[7].lower())
+        follow(page.get_by_role("button", name="Apply"))
+        expect(page.locator("#periods tbody td:nth-child(2)")).to_have_text(["1"])
+
+        page.goto("/compare?to_month=2025-05&other_from_month=2025-06")
+        expect(page.locator("#quantiles td:nth-child(2)")).to_have_text(["250", "250"])
+        expect(page.locator("#answer")).to_contain_text("total of the 500 runways")
+        expect(page.locator("#answer")).to_contain_text("there are 480 more")
+        listed = page.locator("#answer summary")
+        assert [text.partition(" at ")[2] for text in listed.all_inner_texts()[:2]] == [
+            f"{many[-1]} 09: lower, 0.010 times",
+            f"{many[-2]} 09: higher, 10 times",
+        ]
+        listed.first.click()
+        # The wind of a period with one landing would help to date it.
+        winds = page.locator("details[open] .factors tbody tr").first.locator("td")
+        expect(winds).to_have_text(["8" if role == "admin" else "10", "8", "× 2.0"])
+        assert is_sound(page)
+
+
+def test_a_phone_shows_no_data_and_500_runways(browser, site, many):
     with visit(browser, site.url, width=360) as page:
         sign_in(page, site.token("viewer", "many"))
         expect(page.locator(".pages")).to_contain_text("1 to 50 of 500")
@@ -490,8 +615,8 @@ def test_a_phone_shows_no_data_and_500_runways(browser, site):
         assert is_sound(page)
         page.context.clear_cookies()
         sign_in(page, site.token("viewer", "nobody"))
-        for name in ("Network", "Trends", "What-if", "Landings"):
-            page.get_by_role("link", name=name, exact=True).click()
+        for name in ("Network", "Trends", "Compare", "What-if", "Landings"):
+            follow(page.get_by_role("link", name=name, exact=True))
             expect(page.locator("h1")).to_have_text("No results yet")
             assert is_sound(page)
 

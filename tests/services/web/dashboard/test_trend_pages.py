@@ -58,6 +58,7 @@ def test_the_api_gives_each_role_its_own_and_no_more(site):
     assert len(viewer.get("/trends?format=csv&measurement=mass_kg").text.splitlines()) == 14
     for query in ("by=day", "from_month=2025-06-25", "event=x", "measurement=air_temperature_c"):
         viewer.ok("GET", f"/trends?{query}", 422)
+    assert "as 2025-06" in viewer.ok("GET", "/trends?to_month=2025-13", 422)["detail"]
     viewer.ok("GET", "/trends?operator=south", 403)
 
     [contact] = (e for e in events if e["event"] == "hard_landing" and e["landing"] is None)
@@ -91,8 +92,10 @@ def test_from_a_trend_to_a_review_in_a_browser(site):
         page.context.clear_cookies()
         page.goto(f"/sign-in?next=/trends#{site.tokens[holder]}")
         expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+        page.wait_for_load_state()
 
     def fits(page):
+        page.wait_for_load_state()
         return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
     with chromium() as browser, visit(browser, site.url, width=375) as page:
@@ -110,7 +113,8 @@ def test_from_a_trend_to_a_review_in_a_browser(site):
         expect(page.locator("#periods tbody th").first).to_have_text("2025-12 ▲ Up")
 
         page.goto("/landings")
-        page.get_by_role("link", name="Open: review this event").first.click()
+        with page.expect_navigation():  # which waits for the script that posts the form
+            page.get_by_role("link", name="Open: review this event").first.click()
         page.get_by_label("Verdict").select_option("confirmed")
         page.get_by_label("Comment").fill(COMMENT)
         page.get_by_role("button", name="Save the review").click()

@@ -26,6 +26,7 @@ def test_bounds_and_missing_figures_are_never_shown_as_figures():
     assert [*map(wording.effect, (0.02, 0.62, 1.001, 1.3, 12.4))] == [
         "50 times lower", "38 % lower", "unchanged", "30 % higher", "12 times higher",
     ]  # fmt: skip
+    assert wording.effect(4e-7) == "2,500,000 times lower"
 
 
 def test_a_vague_figure_has_one_digit():

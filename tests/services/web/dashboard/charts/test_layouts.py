@@ -9,7 +9,8 @@ from matplotlib.path import Path
 
 from stopmargin.models.recorder.signals import Signal
 from stopmargin.models.risk.incidents.landing_rules import touchdown_zone_m
-from stopmargin.services.web.dashboard.charts import markings
+from stopmargin.models.risk.results.tally import Tally
+from stopmargin.services.web.dashboard.charts import markings, overlay
 from stopmargin.services.web.dashboard.charts.network_map import network_map
 from stopmargin.services.web.dashboard.charts.runway_plan import SLOW, TOUCHDOWN, RunwayPlan
 from stopmargin.services.web.dashboard.charts.traces import Band, Panel
@@ -44,6 +45,16 @@ def test_the_plan_has_the_risk_models_zone_and_room_for_a_landing_off_the_runway
     runway = SimpleNamespace(landing_distance_m=length)
     assert plan.zone_m == touchdown_zone_m(SimpleNamespace(runway=runway))
     assert 0 < float(plan.x(-200)[:-1]) < float(plan.x(length + 300)[:-1]) < 100
+
+
+@pytest.mark.parametrize("sides", [[[1093]], [[0.0]], [[1093], range(300, 400)], [range(32)]])
+def test_a_histogram_of_few_landings_holds_them_all(sides):
+    tallies = [Tally.of(list(values)) for values in sides]
+    edges = overlay.bin_edges(tallies)
+    for one in tallies:
+        assert np.histogram(one.values, edges, weights=one.counts)[0].sum() == one.landings
+    assert edges[1] - edges[0] > 0.1
+    assert len(edges) - 1 >= max(one.landings for one in tallies) ** 0.5
 
 
 def mapped(**positions):
