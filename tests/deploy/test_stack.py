@@ -3,10 +3,11 @@
 import contextlib
 import json
 import re
+import signal
 import threading
 import time
 import uuid
-from functools import cache
+from functools import cache, partial
 
 import psutil
 import pytest
@@ -28,6 +29,16 @@ pytestmark = pytest.mark.xdist_group("stack")
 
 RESUMES_S = 30
 INGEST, REFRESH = "kind = 'read'", "kind = 'simulate'"
+GATES = {INGEST: 1, REFRESH: 2}  # the advisory locks for which such jobs wait before they end
+GATE = """
+    CREATE FUNCTION gate() RETURNS trigger LANGUAGE plpgsql AS
+    'BEGIN PERFORM pg_advisory_xact_lock_shared(TG_ARGV[0]::bigint); RETURN NEW; END';
+""" + "".join(
+    f"CREATE TRIGGER gate_{key} BEFORE UPDATE ON jobs FOR EACH ROW "
+    f"WHEN (NEW.state = 'done' AND OLD.state = 'pending' AND NEW.{kind}) "
+    f"EXECUTE FUNCTION gate({key});"
+    for kind, key in GATES.items()
+)
 HELD = (
     "SELECT count(*) FROM jobs JOIN pg_locks ON locktype = 'advisory' AND objid = id "
     f"AND classid = {Lock.JOB.key() >> 32} WHERE state = 'pending' AND attempts > 0 AND "
@@ -57,6 +68,7 @@ def stack(tmp_path_factory, hook):
         stack.run(
             "fleets", "add", "one", "--operator=north", "--aircraft=A320", "--layout", LAYOUT_FILE
         )
+        stack.sql(GATE)
         yield stack
 
 
@@ -96,6 +108,8 @@ def undisturbed(stack):
     schedulers = [stack.add("scheduler", f"scheduler {i}", **cron) for i in range(2)]
     eventually(lambda: stack.api.items("/results"), pause=0.2)
     eventually(lambda: all(scheduler.entries() for scheduler in schedulers))
+    # One that is killed while it delivers an alert would have that delivered twice.
+    eventually(lambda: stack.sql("SELECT bool_and(delivery = 'delivered') FROM alerts"))
     for scheduler in schedulers:
         scheduler.kill()
     return findings(stack)
@@ -149,43 +163,49 @@ def test_health_checks_probes_and_metrics(stack, undisturbed):
 
 
 @contextlib.contextmanager
-def in_the_middle(stack, kind):
-    """Suspend and yield the worker's processes, at a moment when one holds a job of this kind."""
+def in_the_middle(stack, kind, begin):
+    """Call `begin`, and suspend the worker's processes when one has all but ended a job of `kind`.
 
-    def caught():
-        if not stack.sql(HELD + kind):
-            return None
+    A trigger makes such a job wait, so none slips through. This yields the processes and what
+    `begin` returned.
+    """
+    with stack.engine.begin() as gate:
+        gate.execute(sa.text(f"SELECT pg_advisory_xact_lock({GATES[kind]})"))
+        begun = begin()
+        waiting = f"locktype = 'advisory' AND (classid, objid) = (0, {GATES[kind]}) AND NOT granted"
+        eventually(lambda: stack.sql(f"SELECT count(*) FROM pg_locks WHERE {waiting}"), pause=0.02)
         children = stack.children()
-        for child in children:
-            child.suspend()
-        if stack.sql(HELD + kind):
-            return children
-        for child in children:
-            child.resume()
-        return None
-
-    children = eventually(caught, pause=0.005)
+        send(children, signal.SIGSTOP)
     try:
-        yield children
+        yield children, begun
     finally:
-        for child in children:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                child.resume()
+        send(children, signal.SIGCONT)
+
+
+def send(processes, number):
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
 
 
 def kill_children(stack, children):
-    for child in children:
-        child.kill()
+    send(children, signal.SIGKILL)
+
+
+def restart(service, message):
+    """Kill and start `service`, and wait for its `message`: a busy machine starts it slowly."""
+    service.kill()
+    before = service.log.read_text().count(message)
+    service.start()
+    eventually(lambda: service.log.read_text().count(message) > before, 400)
 
 
 def kill_worker(stack, children):
-    stack.services["worker"].kill()
-    stack.services["worker"].start()
+    restart(stack.services["worker"], "the worker is ready")
 
 
 def kill_scheduler(stack, children):
-    stack.services["scheduler"].kill()
-    stack.services["scheduler"].start()
+    restart(stack.services["scheduler"], "the scheduler is ready")
 
 
 def flush_broker(stack, children):
@@ -201,8 +221,7 @@ def restart_broker(stack, children):
 
 def restart_postgres(stack, children):
     stack.postgres.crash()
-    for child in children:  # recovery does not wait for clients, but they must find it gone
-        child.resume()
+    send(children, signal.SIGCONT)  # recovery does not wait for clients, but they must find it gone
     assert (
         stack.api.get("/health/ready").status_code == stack.api.get("/results").status_code == 503
     )
@@ -214,20 +233,19 @@ def restart_postgres(stack, children):
     [kill_children, kill_worker, kill_scheduler, flush_broker, restart_broker, restart_postgres],
 )
 def test_a_fault_in_the_middle_of_an_ingest_and_of_a_refresh(stack, undisturbed, fault):
-    def disturb(kind):
-        with in_the_middle(stack, kind) as children:
+    def disturb(kind, begin):
+        with in_the_middle(stack, kind, begin) as (children, begun):
             fault(stack, children)
         # Jobs in hand may finish by themselves. A new one shows that the whole chain works.
         newest = eventually(lambda: stack.sql("SELECT max(id) FROM jobs"), pause=0.02)
         going = f"SELECT bool_or(id > {newest} AND state = 'done') "
         going += "OR bool_and(state = 'done') FROM jobs"
         eventually(lambda: stack.sql(going), RESUMES_S)
+        return begun
 
-    forget_everything(stack)
-    disturb(INGEST)
+    disturb(INGEST, lambda: forget_everything(stack))
     ingested(stack)
-    run = stack.api.ok("POST", "/runs", 202)
-    disturb(REFRESH)
+    run = disturb(REFRESH, lambda: stack.api.ok("POST", "/runs", 202))
     assert (stack.api.ended(run)["state"], run["reused"]) == ("complete", 0)
     assert findings(stack) == undisturbed
 
@@ -256,8 +274,8 @@ def test_every_message_twice(stack, undisturbed):
 
 
 def test_a_run_lets_files_through_and_can_be_cancelled(stack, undisturbed):
-    run = stack.api.ok("POST", "/runs", 202, json={"seed": 9})
-    with in_the_middle(stack, REFRESH):
+    request = partial(stack.api.ok, "POST", "/runs", 202, json={"seed": 9})
+    with in_the_middle(stack, REFRESH, request) as (_, run):
         [scaler] = (m["spec"]["triggers"][0] for m in manifests() if m["kind"] == "ScaledObject")
         assert stack.sql(scaler["metadata"]["query"]) > 0
         # Far more simulation than a run makes at once: the same group, over and over.

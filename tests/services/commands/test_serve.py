@@ -61,6 +61,7 @@ def test_it_serves_heals_alerts_and_leaves_nothing_behind(tmp_path):
 
         for word in ("valkey-server", "services api", "services scheduler"):
             kill(word)
+        eventually(lambda: len(serve.urls()) == 2)  # and so the broker, killed before, is back too
         long = [
             flights.fly(i, runway=RUNWAY, touchdown_m=850 + 20 * i, speed_excess_mps=6)
             for i in range(8)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from stopmargin.models.store import tables
 from stopmargin.models.store.database import engine_for
 from stopmargin.models.store.ingest.originals import places, storage
+from support.cli import eventually
 from support.simulated import stored
 from support.simulated.stored import held_in, names_of
 
@@ -42,6 +43,13 @@ def killed_at(step, url, action):
         os._exit(status)
 
 
+def sessions(db):
+    query = "SELECT pid FROM pg_stat_activity WHERE datname = current_database()"
+    found = set(db.scalars(sa.text(query)))
+    db.commit()
+    return found
+
+
 def move(db):
     for one in storage.select(db):
         storage.move(db, one.file_id, places.current(db))
@@ -62,7 +70,9 @@ def test_at_every_step(db, database_url, tmp_path, doing):
             receive(db)
         places.choose(db, second)
         action = {"receive": receive, "purge": stored.purge}.get(doing, move)
+        before = sessions(db)
         was_killed = killed_at(step, database_url, action)
+        eventually(lambda old=before: sessions(db) <= old, pause=0.002)  # its locks go with it
 
         assert storage.sweep(db)  # as the scheduler would, before anybody tries again
         kept = [stored.original(db, one.file_id) for one in storage.select(db)]
