@@ -18,6 +18,7 @@ from stopmargin import migrations
 from stopmargin.models.store import jobs, tables
 from stopmargin.models.store.database import engine_for
 from stopmargin.models.store.ingest import files, runways
+from stopmargin.models.store.ingest.originals import places
 from stopmargin.services.embedded.home import Home
 from stopmargin.services.embedded.postgres import embedded_database
 from stopmargin.services.pipeline.ingest import Declaration
@@ -30,24 +31,27 @@ from support.cli import PROGRAM
 FLIGHT = Path(__file__).parents[2] / "shared/data/dashlink/666200402020631.mat"
 
 
-def into_the_database(url, path):
+def ingests(url, path, folder):
     """Time a whole ingest but for the broker's message: hash, store, read, measure and commit."""
     engine = engine_for(url)
     migrations.prepare(engine, upgrade=True)
     with engine.connect() as db:
         runways.seed(db)
-        fleets = iter([Declaration.of(str(i), "a", "RJ85", None).store(db) for i in range(15)])
+        fleets = iter([Declaration.of(str(i), "a", "RJ85", None).store(db) for i in range(30)])
 
         def ingest():
             [ticket] = files.receive(db, next(fleets).id, path.name, path).tickets
             db.commit()
             jobs.perform(db, ticket.id, work_on)
 
-        ours, theirs = seconds(ingest, lambda: loadmat(path), turns=15)
-        assert db.scalar(sa.select(sa.func.count()).select_from(tables.landings)) >= 15
+        for kept, place in (("a folder", str(folder / "kept")), ("PostgreSQL", places.DATABASE)):
+            places.choose(db, place)
+            ours, theirs = seconds(ingest, lambda: loadmat(path), turns=15)
+            work = f"Ingest of a DASHlink file, with the original in {kept}"
+            figures = f"{ours * 1e3:.0f} and {theirs * 1e3:.0f} ms"
+            yield Ratio(work, "`scipy.io.loadmat`", ours / theirs, figures, most=2.5)
+        assert db.scalar(sa.select(sa.func.count()).select_from(tables.landings)) >= 30
     engine.dispose()
-    figures = f"{ours * 1e3:.0f} and {theirs * 1e3:.0f} ms"
-    yield Ratio("Ingest of a DASHlink file", "`scipy.io.loadmat`", ours / theirs, figures, most=2.5)
 
 
 def starts(folder):
@@ -78,7 +82,7 @@ def main(flight=FLIGHT):
     with tempfile.TemporaryDirectory() as folder, embedded_database(Home(Path(folder))) as url:
         yield from starts(Path(folder))
         if Path(flight).exists():
-            yield from into_the_database(url, Path(flight))
+            yield from ingests(url, Path(flight), Path(folder))
         else:
             print("Name a DASHlink .mat file with a landing, to time its ingest.", file=sys.stderr)
 

@@ -16,7 +16,7 @@ from sqlalchemy.dialects.postgresql import Insert, insert
 
 from stopmargin.models.errors import InputError
 from stopmargin.models.store.database import Lock
-from stopmargin.models.store.ingest.originals import places
+from stopmargin.models.store.ingest.originals import in_database, places
 from stopmargin.models.store.ingest.originals.places import Place
 from stopmargin.models.store.tables import file_chunks, files
 from stopmargin.models.store.tables.of_files import loose_originals, original_places
@@ -93,10 +93,8 @@ def _stored(db: sa.Connection, original: Original) -> Iterator[bytes]:
                 raise Lost("missing")
             yield from unpacked(stream)
         return
-    ids = sa.select(file_chunks.c.id).filter_by(file_id=original.file_id)
-    for chunk_id in db.scalars(ids.order_by(file_chunks.c.id)).all():
-        row = db.execute(file_chunks.select().filter_by(id=chunk_id)).one()
-        yield pa.decompress(row.packed, row.size, "zstd", asbytes=True)
+    for size, chunk in in_database.of_file(db, original.file_id):
+        yield pa.decompress(chunk, size, "zstd", asbytes=True)
 
 
 def is_intact(db: sa.Connection, original: Original) -> bool:
@@ -133,8 +131,7 @@ def keep(db: sa.Connection, original: Original, chunks: Iterable[bytes]) -> None
     """
     if original.place is None:
         for chunk in chunks:
-            row = {"file_id": original.file_id, "size": len(chunk), "packed": next(packed([chunk]))}
-            db.execute(file_chunks.insert(), row)
+            in_database.add(db, original.file_id, len(chunk), next(packed([chunk])))
         return
     key = {"place_id": original.place.id, "sha256": original.digest}
     while not db.execute(_UNLIST, key).rowcount:
