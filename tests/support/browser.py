@@ -7,7 +7,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-expect.set_options(timeout=90_000)
+_PATIENCE_MS = 90_000
+expect.set_options(timeout=_PATIENCE_MS)
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
 _QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
@@ -30,6 +31,7 @@ def visit(browser, site, width=1280, refusals=0):
     Each request that the server refuses is an error in the console; `refusals` are expected.
     """
     context = browser.new_context(base_url=site, viewport={"width": width, "height": 900})
+    context.set_default_timeout(_PATIENCE_MS)  # for clicks and page loads, which would get 30 s
     page, errors, foreign = context.new_page(), [], []
     page.on("console", lambda note: errors.append(note.text) if note.type == "error" else None)
     page.on("pageerror", lambda error: errors.append(str(error)))
