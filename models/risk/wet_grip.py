@@ -10,7 +10,7 @@ docs/wet-grip.md gives the model in full.
 """
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -197,6 +197,7 @@ def _prior_grip(grooved: bool | None) -> WetGrip:
     return _summary(grooved, np.zeros(_GRID))
 
 
+@cache
 def _median_prior(grooved: bool | None) -> Floats:
     """Return the prior probability of each of `_LOG_MEDIANS`, with shape (medians, 1, 1)."""
     x = _LOG_MEDIANS - np.log(_PRIOR_MEDIANS[grooved])
@@ -205,12 +206,14 @@ def _median_prior(grooved: bool | None) -> Floats:
     return np.asarray(density / density.sum())[:, None, None]
 
 
+@cache
 def _scatter_prior() -> Floats:
     """Return the prior probability of each of `_SCATTERS`, with shape (scatters, 1)."""
     density = np.exp(-0.5 * (np.log(_SCATTERS / _PRIOR_SCATTER) / _PRIOR_SCATTER_LOG_SD) ** 2)
     return np.asarray(density / density.sum())[:, None]
 
 
+@cache
 def _share_prior(report: int) -> Floats:
     """Return the prior probability of each of `_SHARES`, for landings with this `report`."""
     edges = np.concatenate([[0], (_SHARES[1:] + _SHARES[:-1]) / 2, [1]])
@@ -277,6 +280,13 @@ def _likelihood(landings: GripEvidence) -> tuple[Floats, Floats]:
     return total, unreported
 
 
+@lru_cache(4)  # all runways without a measured grip have the same
+def _blur(sd: float) -> Floats:
+    """Return the matrix that smooths a function of `_LOG_MEDIANS` with a normal error's `sd`."""
+    blur = np.exp(-0.5 * ((_LOG_MEDIANS[:, None] - _LOG_MEDIANS) / sd) ** 2)
+    return np.asarray(blur / blur.sum(axis=1, keepdims=True))
+
+
 def _posterior(grooved: bool | None, log_likelihood: Floats, shared_error: float = 0) -> Floats:
     """Return the posterior probabilities on `_GRID`.
 
@@ -285,8 +295,7 @@ def _posterior(grooved: bool | None, log_likelihood: Floats, shared_error: float
     """
     likelihood = np.exp(log_likelihood - log_likelihood.max())
     if shared_error:
-        blur = np.exp(-0.5 * ((_LOG_MEDIANS[:, None] - _LOG_MEDIANS) / shared_error) ** 2)
-        likelihood = np.tensordot(blur / blur.sum(axis=1, keepdims=True), likelihood, 1)
+        likelihood = np.tensordot(_blur(shared_error), likelihood, 1)
     joint = likelihood * _median_prior(grooved) * _scatter_prior()
     return np.asarray(joint / joint.sum())
 

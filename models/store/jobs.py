@@ -35,6 +35,7 @@ class Kind(StrEnum):
     MEASURE = auto()  # a file's landings again, from their time series
     FIT = auto()
     SIMULATE = auto()
+    DRAFT = auto()  # some of a run's results and totals, as they will be published
     STUDY = auto()
 
 

@@ -79,16 +79,21 @@ def unavailable(names: Result, channels: Sequence[str]) -> Finished:
     return Finished(replace(names, status="unavailable", notes=(Note(NoteKind.UNAVAILABLE, text),)))
 
 
-def with_totals(groups: Sequence[Finished], options: Options) -> list[Result]:
+def with_totals(
+    groups: Sequence[Finished], options: Options, levels: Sequence[str] = ("airport", "fleet")
+) -> list[Result]:
     """Return the results of a run's `groups`, followed by the totals of each airport and fleet.
 
-    The run's `options` give the target coefficient of variation.
+    The run's `options` give the target coefficient of variation. Only the totals of these `levels`
+    are made.
     """
     members: dict[tuple[str, str, str | None, str | None], list[Finished]] = defaultdict(list)
     for group in groups:
         r = group.result
-        members[r.incident, r.operator, None, r.airport].append(group)
-        members[r.incident, r.operator, r.fleet, None].append(group)
+        if "airport" in levels:
+            members[r.incident, r.operator, None, r.airport].append(group)
+        if "fleet" in levels:
+            members[r.incident, r.operator, r.fleet, None].append(group)
     totals = [
         _total(
             Result(*names, None, sum(p.result.landings for p in parts), "incomplete"),
