@@ -154,6 +154,23 @@ def test_a_database_that_is_full_or_read_only_but_not_a_wrong_statement(db, flee
     assert "Stopmargin itself failed" in job_of(db, job_id).problem
 
 
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("RAISE disk_full", "disk is full"),
+        ("PERFORM pg_terminate_backend(pg_backend_pid())", "log"),
+    ],
+)
+def test_a_database_that_fails_while_it_takes_an_original(db, fleet, tmp_path, fault, words):
+    job_id = drop(db, tmp_path, b"a")
+    db.exec_driver_sql(
+        f"CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN {fault}; END$$; "
+        "CREATE TRIGGER fail BEFORE INSERT ON file_chunks FOR EACH ROW EXECUTE FUNCTION fail()"
+    )
+    db.commit()
+    assert_waits(db, job_id, "database", words)
+
+
 def test_a_database_too_full_to_note_that_or_lost_meanwhile(db, fleet, tmp_path, monkeypatch):
     def cut_off(db, _):
         db.execute(sa.text("SELECT pg_terminate_backend(pg_backend_pid())"))
