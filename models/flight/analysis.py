@@ -163,7 +163,7 @@ class Analysis:
 
     def _extend_profile(self, cues: Cues, start: float, end: float) -> None:
         speed = cues.speed.where((cues.speed.times >= start) & (cues.speed.times < end))
-        keep = np.diff(speed.times // _PROFILE_STEP_S, prepend=-1) > 0
+        keep = np.diff(np.floor(speed.times / _PROFILE_STEP_S), prepend=-1) > 0
         keep[-1:] = True
         times = speed.times[keep]
         flying = np.searchsorted(np.ravel(cues.air_periods), times) % 2

@@ -151,26 +151,23 @@ class Sensor:
         if self.unit_fault or not len(signal):
             return NO_SIGNAL
         meaning, filled = MEANINGS[self.channel], _is_fill(signal.values)
-        values = self._in_si(signal.values)
-        valid = (
-            (values >= max(meaning.low, -_MAX_MAGNITUDE))
-            & (values <= min(meaning.high, _MAX_MAGNITUDE))
-            & ~filled
-        )
-        if self.channel in _POSITION:
-            valid &= values != 0  # the usual fill value
-            self.samples -= int(((values == 0) | filled).sum()) * bool(valid.any())
-        signal = Signal(signal.times, values).where(valid)
-        self._observe(signal.values)
-        return signal
-
-    def _observe(self, values: Floats) -> None:
+        signal = Signal(signal.times, values := self._in_si(signal.values))
+        lowest, highest = max(meaning.low, -_MAX_MAGNITUDE), min(meaning.high, _MAX_MAGNITUDE)
+        low, high = values.min(), values.max()
+        if not lowest <= low <= high <= highest or filled.any() or self.channel in _POSITION:
+            valid = (values >= lowest) & (values <= highest) & ~filled
+            if self.channel in _POSITION:
+                valid &= values != 0  # the usual fill value
+                self.samples -= int(((values == 0) | filled).sum()) * bool(valid.any())
+            values = (signal := signal.where(valid)).values
+            low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
+        self.low, self.high = min(self.low, float(low)), max(self.high, float(high))
         self.valid += values.size
         self.total += float(values.sum())
-        self.low = min(self.low, float(values.min(initial=np.inf)))
-        self.high = max(self.high, float(values.max(initial=-np.inf)))
         if self.channel in LEAPS:
-            self.jumps += int((np.abs(np.diff(values)) > _JUMP_FACTOR * LEAPS[self.channel]).sum())
+            steps = np.abs(values[1:] - values[:-1])
+            self.jumps += int(np.count_nonzero(steps > _JUMP_FACTOR * LEAPS[self.channel]))
+        return signal
 
 
 def sensors_among(headings: Sequence[Heading], layout: Layout) -> list[Sensor]:

@@ -80,11 +80,11 @@ def _clean(channel: Channel, signal: Signal) -> Signal:
         return _without_dropouts(signal)
     if channel not in _SPIKE or len(signal) < 3:
         return signal
-    period = 360 if channel is Channel.LONGITUDE else None
     limit = _SPIKE[channel] * max(signal.period, 1.0)
 
     def continuous(s: Signal) -> Signal:
-        return Signal(s.times, np.unwrap(s.values, period=period)) if period else s
+        wraps = channel is Channel.LONGITUDE and len(s) and np.ptp(s.values) >= 180
+        return Signal(s.times, np.unwrap(s.values, period=360)) if wraps else s
 
     values = continuous(signal).values
     median = _running_median(values)
@@ -131,7 +131,8 @@ def _stuck(signal: Signal, limit: float, channel: Channel) -> np.ndarray:
     resting = channel in (Channel.MASS, Channel.AIR_TEMPERATURE, Channel.N1)  # these rest, and step
     if len(signal) < 3 or resting:
         return np.zeros(len(signal), dtype=bool)
-    if not (np.abs(signal.values[1:] - signal.values[:-1]) > limit).any():
+    steps = np.abs(signal.values[1:] - signal.values[:-1])
+    if not (steps[np.flatnonzero(steps[2:] > limit) + 1] == 0).any():  # no leap ends a held value
         return np.zeros(len(signal), dtype=bool)
     first, end = _runs(signal)
     leaps = np.abs(np.diff(signal.values[first])) > limit

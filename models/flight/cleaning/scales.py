@@ -177,7 +177,7 @@ def _nearest(factor: float, known: Iterable[float], tolerance: float) -> float |
 
 
 def _every_span(signal: Signal) -> Signal:
-    return signal.where(np.diff(signal.times // _SPAN_S, prepend=-np.inf) > 0)
+    return signal.where(np.diff(np.floor(signal.times / _SPAN_S), prepend=-np.inf) > 0)
 
 
 def _by_position(recording: Recording, speed: Signal) -> float | None:

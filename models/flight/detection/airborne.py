@@ -62,14 +62,15 @@ class Cues:
     @cached_property
     def gears(self) -> list[Signal]:
         """Each working main gear switch, with 1 for "on the ground" whatever its polarity."""
-        gears = []
+        gears, times = [], None
         for gear in self.recording.sensors(Channel.MAIN_GEAR):
             if not gear.moves:
                 continue
             high = gear.values > (gear.values.min() + gear.values.max()) / 2
-            slow = self.speed.at(gear.times) < FLYING_MPS
-            above = self.radio_height.at(gear.times)
-            final = (above > CLEAR_M) & (above < 5 * CLEAR_M)
+            if times is None or not np.array_equal(times, gear.times):  # most share their times
+                slow = self.speed.at(times := gear.times) < FLYING_MPS
+                above = self.radio_height.at(times)
+                final = (above > CLEAR_M) & (above < 5 * CLEAR_M)
             if slow.any() and final.any() and abs(high[slow].mean() - high[final].mean()) < 0.4:
                 continue  # it reads the same while taxiing and in the air
             if slow.any():
