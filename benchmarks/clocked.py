@@ -30,6 +30,7 @@ from stopmargin.services.pipeline import refresh
 from stopmargin.services.runtime.session import open_session
 from stopmargin.services.settings import Settings
 from stopmargin.workers import risk_tasks
+from stopmargin.workers.app import SIMULATION
 from stopmargin.workers.logs import log_as_json
 from stopmargin.workers.serve import serve
 
@@ -41,7 +42,7 @@ JOBS, FITS, MODELS, PEAK = range(4)
 
 @dataclass
 class Run:
-    """What one refresh took. All but `seconds` and the last three are processor seconds."""
+    """What one refresh took. All but `seconds` and the last four are processor seconds."""
 
     seconds: float
     workers: float
@@ -49,12 +50,13 @@ class Run:
     models: float  # and the part of the rest that is transforms and kernels
     scheduler: float
     database: float
-    broker: float
+    broker: float  # with its idle time, which is most of it
     freezing: float  # the parts of the scheduler's before and after the workers' turn
     publishing: float
     peak_mb: float
     groups: int
     reused: int
+    jobs: int
 
     @property
     def cost(self):
@@ -103,6 +105,10 @@ def _worker(urls, processes, clocks):
     serve(*urls, processes)
 
 
+def _seconds_of(pid):
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
+
+
 class Cluster:
     """A database and a broker, on which `workers` starts workers and `refresh` times a run."""
 
@@ -128,10 +134,20 @@ class Cluster:
         """The processor time of PostgreSQL's processes and of the broker."""
         pids = self.db.scalars(sa.text("SELECT pid FROM pg_stat_activity")).all()
         self.db.commit()
-        files = {pid: Path(f"/proc/{pid}/schedstat") for pid in pids}
         used = self.broker.info("cpu")
-        found = {pid: int(f.read_text().split()[0]) / 1e9 for pid, f in files.items() if f.exists()}
+        found = {pid: _seconds_of(pid) for pid in pids if Path(f"/proc/{pid}").exists()}
         return found, used["used_cpu_user"] + used["used_cpu_sys"]
+
+    def message_seconds(self, count=1000):
+        """Return the broker's processor time for one message, from its sending to its end.
+
+        The jobs do not exist, so the workers take them as fast as very many workers would.
+        """
+        _, before = self._servers()
+        self.dispatcher.send([jobs.Ticket(-1 - i, jobs.Kind.SIMULATE) for i in range(count)])
+        eventually(lambda: not (self.broker.llen(SIMULATION) or self.broker.hlen("unacked")))
+        self.dispatcher.open.clear()
+        return (self._servers()[1] - before) / count
 
     def refresh(
         self, operator, incidents=("overrun",), reuse=False, method="auto", at_once=1, cov=0.05
@@ -139,15 +155,18 @@ class Cluster:
         """Time a refresh to the coefficient of variation `cov`.
 
         Polling takes the same share of a processor however many groups end, so it is left out of
-        the scheduler's time. The scheduler is woken only when `at_once` jobs have ended, as many
-        workers would have it.
+        the scheduler's time and the database's. The scheduler is woken only when `at_once` jobs
+        have ended, as many workers would have it.
         """
         spent, wait = Counter(), self.dispatcher.wait
 
+        backend = self.db.scalar(sa.text("SELECT pg_backend_pid()"))
+
         def in_batches():
-            ended = wait()
+            before, ended = _seconds_of(backend), wait()
             while self.dispatcher.open and len(ended) < at_once:
                 ended |= wait()
+            spent["polled"] += _seconds_of(backend) - before
             return ended
 
         def clocked(name, function):
@@ -161,6 +180,7 @@ class Cluster:
 
         db, settings = self.db, self.session.settings.model_copy(update={"target_cov": cov})
         self.clocks[:PEAK] = [0.0] * PEAK
+        first_job = db.scalar(sa.text("SELECT nextval('jobs_id_seq')"))
         with ExitStack() as stack:
             stack.enter_context(patch.object(self.dispatcher, "wait", clocked("wait", in_batches)))
             for name in ("_freeze", "_publish"):
@@ -181,13 +201,14 @@ class Cluster:
             took,
             *self.clocks[:PEAK],
             own - spent["wait"],
-            sum(seconds - database.get(pid, 0) for pid, seconds in after.items()),
+            sum(seconds - database.get(pid, 0) for pid, seconds in after.items()) - spent["polled"],
             broker_after - broker,
             spent["_freeze"],
             spent["_publish"],
             self.clocks[PEAK],
             run["groups"],
             run["reused"],
+            db.scalar(sa.text("SELECT last_value FROM jobs_id_seq")) - first_job,
         )
 
 

@@ -49,13 +49,14 @@ def measured(count):
             runs["whole"] = c.refresh("whole", at_once=AT_ONCE)
             add("whole", ends[:count:10] * (LANDINGS // 10))
             runs["night"] = c.refresh("whole", reuse=True)
+            message_s = c.message_seconds()
         with c.workers(1):
             runs["alone"] = c.refresh("tenth")
             runs["chains alone"] = c.refresh("one", method="subset", cov=CHAINS_COV)
-    return runs
+    return runs, message_s
 
 
-def ratios(runs):
+def ratios(runs, message_s):
     whole, tenth = runs["whole"], runs["tenth"]
     for work, run, full, most in (
         (f"1 % more landings, on a tenth of {whole.groups} runways", runs["night"], whole, 0.15),
@@ -85,7 +86,7 @@ def ratios(runs):
     for against, seconds, least in (
         ("The scheduler, while they work", sending, 500),
         ("The scheduler, with freezing and publishing", whole.scheduler, 500),
-        ("The broker", whole.broker, 500),
+        ("The broker", whole.jobs * message_s, 500),
         ("One core of PostgreSQL", whole.database, 0),
     ):
         each = f"{whole.workers / whole.groups * 1e3:.0f} and {seconds / whole.groups * 1e3:.1f}"
@@ -93,7 +94,7 @@ def ratios(runs):
         yield Ratio("Workers that one run keeps busy", against, busy, f"{each} ms a group", least)
 
 
-def projection(whole, night, pair_seconds):
+def projection(whole, night, message_s, pair_seconds):
     """Print how long a refresh of `PAIRS` pairs would take, from the costs of a group."""
     scale = PAIRS * INCIDENTS / whole.groups
     work = PAIRS * pair_seconds if pair_seconds else scale * whole.workers
@@ -104,7 +105,7 @@ def projection(whole, night, pair_seconds):
         minutes = []
         for run in (whole, night):
             serial = scale * (run.freezing + run.publishing)
-            shared = scale * run.scheduler - serial, scale * run.broker
+            shared = scale * run.scheduler - serial, scale * run.jobs * message_s
             minutes.append(
                 (serial + max(work * run.workers / whole.workers / workers, *shared)) / 60
             )
@@ -117,7 +118,7 @@ if __name__ == "__main__":
     parser.add_argument("--runways", type=int, default=200)
     parser.add_argument("--pair-seconds", type=float, help="by default, five times an overrun's")
     arguments = parser.parse_args()
-    found = measured(arguments.runways)
-    status = report(ratios(found))
-    projection(found["whole"], found["night"], arguments.pair_seconds)
+    found, message_s = measured(arguments.runways)
+    status = report(ratios(found, message_s))
+    projection(found["whole"], found["night"], message_s, arguments.pair_seconds)
     sys.exit(status)
