@@ -1,5 +1,6 @@
-"""Performs the jobs that fit, simulate and study the groups of a run."""
+"""Performs the jobs that fit, simulate and study the groups of a run, and draft its results."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -19,8 +20,8 @@ from stopmargin.models.risk.results import totals
 from stopmargin.models.risk.studies import answer, differences
 from stopmargin.models.risk.studies.subject import Subject
 from stopmargin.models.store.ingest.runways import ends_by_id
-from stopmargin.models.store.jobs import Job
-from stopmargin.models.store.runs import fleet_fits, groups, rounds, snapshots, studies
+from stopmargin.models.store.jobs import Job, Kind
+from stopmargin.models.store.runs import drafts, fleet_fits, groups, rounds, snapshots, studies
 
 # A round of more sampling units than this takes seconds, for which other workers might be idle.
 _MOST_UNITS_ALONE = 8
@@ -101,6 +102,12 @@ def _fleet(db: sa.Connection, snapshot_id: int, fit_id: int | None, incident: st
     return fleet if basis_id == snapshot_id else replace(fleet, basis=basis)
 
 
+def draft(db: sa.Connection, job: Job) -> None:
+    """Draft the part of a run's results that `job` holds."""
+    group = _group(db, job.subject_id)
+    drafts.make(db, group.run_id, group.options, serialisation.load(drafts.Part, job.unit))
+
+
 def study(db: sa.Connection, job: Job) -> Any:
     """Return the answer to the part of a study that `job` holds, from its group's model in `db`."""
     part = serialisation.load(studies.Part, job.unit)
@@ -129,6 +136,12 @@ def _subject(db: sa.Connection, part: studies.Part) -> Subject:
     )
 
 
+TASKS: dict[Kind, Callable[[sa.Connection, Job], Any]] = {
+    Kind.FIT: fit,
+    Kind.SIMULATE: simulate,
+    Kind.DRAFT: draft,
+    Kind.STUDY: study,
+}
 # These rows never change, and a worker keeps one connection.
 _snapshot = lru_cache(2)(snapshots.load)
 _model = lru_cache(16)(groups.model)

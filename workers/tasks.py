@@ -22,12 +22,10 @@ def _task(kind: Kind) -> Callable[[sa.Connection, Job], Any]:
 
     The statistics take seconds to load, and an ingest has no use for them.
     """
-    if kind in (Kind.FIT, Kind.SIMULATE, Kind.STUDY):
+    if kind not in jobs.ON_FILES:
         from stopmargin.workers import risk_tasks
 
-        if kind is Kind.STUDY:
-            return risk_tasks.study
-        return risk_tasks.fit if kind is Kind.FIT else risk_tasks.simulate
+        return risk_tasks.TASKS[kind]
     if kind in jobs.ON_STORED_FILES:
         from stopmargin.workers import file_tasks
 

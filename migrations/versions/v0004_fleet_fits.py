@@ -28,6 +28,18 @@ def upgrade() -> None:
     for table, name, default in (("groups", "audited", "false"), ("runs", "reuses", "true")):
         initial = sa.text(default)
         op.add_column(table, sa.Column(name, sa.Boolean(), nullable=False, server_default=initial))
+    run = sa.ForeignKey("runs.id", ondelete="CASCADE")
+    op.create_table(
+        "draft_results",
+        sa.Column("run_id", sa.BigInteger(), run, primary_key=True),
+        sa.Column("level", sa.Text(), primary_key=True),
+        sa.Column("group_id", sa.BigInteger(), primary_key=True),
+        *(sa.Column(name, sa.Text(), nullable=False) for name in ("operator", "incident")),
+        *(sa.Column(name, sa.Text()) for name in ("fleet", "airport")),
+        sa.Column("runway_end_id", sa.BigInteger()),
+        *(sa.Column(name, sa.JSON(), nullable=False) for name in ("summary", "document")),
+        sa.Column("disagrees", sa.Boolean(), nullable=False),
+    )
     # With these, the search for a new landing's copies passes over the fleet's dated history.
     for name, where, columns in (
         ("undated", "time IS NULL", ["fleet_id", "latitude_deg", "ground_speed_mps"]),

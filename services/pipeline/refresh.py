@@ -13,16 +13,15 @@ from operator import attrgetter
 
 import sqlalchemy as sa
 
+from stopmargin.models import serialisation
 from stopmargin.models.errors import ServerError
 from stopmargin.models.risk.code_digest import code_digest
 from stopmargin.models.risk.estimation.work import Method, Options
 from stopmargin.models.risk.incidents import incident_names
-from stopmargin.models.risk.notes import NoteKind
-from stopmargin.models.risk.results import totals
 from stopmargin.models.store import jobs
 from stopmargin.models.store.database import OUTAGE, Lock, lease, leased
 from stopmargin.models.store.ingest import fleets
-from stopmargin.models.store.runs import groups, publishing, rounds, runs, snapshots, wet_grips
+from stopmargin.models.store.runs import drafts, publishing, rounds, runs, snapshots, wet_grips
 from stopmargin.services.presentation import console
 from stopmargin.services.runtime.dispatch import Dispatcher
 from stopmargin.services.settings import Settings
@@ -31,6 +30,7 @@ _log = logging.getLogger(__name__)
 
 # Jobs that are sent ahead: so many, and two more for each busy worker. All of them are polled.
 _JOBS_AHEAD = 64
+_MOST_GROUPS_ALONE = 2 * drafts.GROUPS_A_PART  # to draft so few, jobs would save no time
 
 
 def request(
@@ -123,7 +123,9 @@ def drive(
             if not (problem := _reason_to_give_up(run)):
                 if run.state == "queued":
                     _freeze(db, settings, run)
-                if _estimate(db, dispatcher, run, advance):
+                if _estimate(db, dispatcher, run, advance) and _draft(
+                    db, dispatcher, settings, run
+                ):
                     _publish(db, settings, run)
         except Exception as error:
             if isinstance(error, (*OUTAGE, ServerError)) or jobs.lacking(error):
@@ -216,17 +218,33 @@ class _Backlog:
         return {job.group_id for job in ended}
 
 
+def _draft(db: sa.Connection, dispatcher: Dispatcher, settings: Settings, run: runs.Run) -> bool:
+    """Draft every result, and leave the run locked. Return False if it was cancelled.
+
+    This process drafts a small run, and any part whose job has failed.
+    """
+    parts = drafts.missing(db, run.id, settings.targets_of)
+    if sum(counts["groups"] for counts in run.progress.values()) > _MOST_GROUPS_ALONE:
+        work = [(part.group_ids[0], serialisation.dump(part)) for part in parts]
+        dispatcher.send(jobs.add(db, jobs.Kind.DRAFT, work))
+        while dispatcher.open:
+            dispatcher.wait()
+        if not runs.hold(db, run.id):
+            return False
+        parts = drafts.missing(db, run.id, settings.targets_of)
+    for part in parts:
+        drafts.make(db, run.id, run.options, part)
+    return True
+
+
 def _publish(db: sa.Connection, settings: Settings, run: runs.Run) -> None:
     def alerting(operator: str) -> publishing.Alerting:
         return publishing.Alerting(
             settings.targets_of(operator), bool(settings.webhook_of(operator))
         )
 
-    finished = groups.finished(db, run.id)
+    disagreeing = drafts.disagreeing(db, run.id)
     for operator, counts in run.progress.items():
-        notes = (n for _, g in finished if g.result.operator == operator for n in g.result.notes)
-        counts["disagreeing"] = sum(note.kind == NoteKind.METHODS_DISAGREE for note in notes)
+        counts["disagreeing"] = disagreeing.get(operator, 0)
     runs.note_progress(db, run.id, run.progress)
-    results = totals.with_totals([group for _, group in finished], run.options)
-    ends = [end_id for end_id, _ in finished] + [None] * (len(results) - len(finished))
-    publishing.complete(db, run.id, list(zip(ends, results, strict=True)), alerting)
+    publishing.complete(db, run.id, alerting)

@@ -10,6 +10,7 @@ from stopmargin.models.risk.estimation.work import Options
 from stopmargin.models.risk.fitting.group import GroupModel
 from stopmargin.models.risk.results.result import Result
 from stopmargin.models.risk.results.totals import Finished
+from stopmargin.models.store.database import among
 from stopmargin.models.store.tables import groups, jobs, runs
 
 _g = groups.c
@@ -76,11 +77,11 @@ def finish(db: sa.Connection, group_id: int, finished: Finished) -> None:
     db.execute(own.values(outcome=None))
 
 
-def finished(db: sa.Connection, run_id: int) -> list[tuple[int, Finished]]:
-    """Return the runway end id and the result of each group of run `run_id`, reused ones too."""
+def finished(db: sa.Connection, ids: list[int]) -> list[tuple[int, Finished]]:
+    """Return the runway end id and the result, its own or a reused one, of the groups `ids`."""
     source = groups.alias()
     as_text = sa.cast(source.c.finished, sa.Text)  # pydantic's parser is three times as fast
-    query = sa.select(_g.runway_end_id, as_text).where(_g.run_id == run_id)
+    query = sa.select(_g.runway_end_id, as_text).where(among(_g.id, ids))
     query = query.join_from(groups, source, source.c.id == sa.func.coalesce(_g.reused_id, _g.id))
-    rows = db.execute(query.order_by(_g.id).execution_options(yield_per=200))
+    rows = db.execute(query.order_by(_g.id))
     return [(end_id, serialisation.load(Finished, from_json(text))) for end_id, text in rows]

@@ -2,23 +2,20 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
-from pydantic_core import to_json
 from sqlalchemy.dialects.postgresql import insert
 
 from stopmargin.models import serialisation
 from stopmargin.models.risk.results.alerts import Alert, Baseline, GripBaseline, judge, judge_grip
-from stopmargin.models.risk.results.result import Result
 from stopmargin.models.risk.wet_grip import WetGrip
 from stopmargin.models.store.database import Lock, wait_for_lock
 from stopmargin.models.store.queries import grip_listings
-from stopmargin.models.store.queries.result_listings import FIGURES
-from stopmargin.models.store.runs.counted import with_left_out
+from stopmargin.models.store.runs import drafts
 from stopmargin.models.store.runs.runs import end
 from stopmargin.models.store.tables import (
     alerts,
@@ -27,13 +24,11 @@ from stopmargin.models.store.tables import (
     fleets,
     groups,
     landings,
-    results,
     runs,
     snapshots,
 )
 
 T = TypeVar("T")
-_ROWS_AT_ONCE = 100  # a few megabytes
 
 
 @dataclass(frozen=True)
@@ -49,18 +44,12 @@ class Alerting:
     by_webhook: bool
 
 
-def complete(
-    db: sa.Connection,
-    run_id: int,
-    found: Sequence[tuple[int | None, Result]],
-    alerting: Callable[[str], Alerting],
-) -> None:
-    """Store a run's results, raise their alerts and mark the run complete, without committing.
+def complete(db: sa.Connection, run_id: int, alerting: Callable[[str], Alerting]) -> None:
+    """Publish a run's drafts, raise their alerts and mark the run complete, without committing.
 
     Args:
         db: The connection that holds the run's lock.
         run_id: The run.
-        found: Each result with the id of its runway end, which is None for a total.
         alerting: Gives an operator's settings for alerts.
     """
     wait_for_lock(db, Lock.RESULTS)
@@ -72,9 +61,7 @@ def complete(
         if _becomes_current(db, operator, incident, run)
     }
     bases, methods = _bases(db, run_id, run.code), _methods(db, run.code)
-    alerting, found = cache(alerting), with_left_out(db, run_id, found)
-    ids = _store(db, run_id, found, alerting)
-    stored = [(end_id, r, result_id) for (end_id, r), result_id in zip(found, ids, strict=True)]
+    alerting, stored = cache(alerting), drafts.publish(db, run_id)
     judged = {
         json.dumps([r.incident, r.operator, r.fleet, end_id or r.airport]): (end_id, r, result_id)
         for end_id, r, result_id in stored
@@ -146,29 +133,6 @@ def _replace_baselines(db: sa.Connection, old: Mapping[str, Any], new: Mapping[s
 def _raise(db: sa.Connection, alert: Alert, result_id: int, settings: Alerting) -> None:
     new = alerts.insert().values(**vars(alert), result_id=result_id)
     db.execute(new.values(delivery="pending" if settings.by_webhook else None))
-
-
-def _store(
-    db: sa.Connection,
-    run_id: int,
-    found: Sequence[tuple[int | None, Result]],
-    alerting: Callable[[str], Alerting],
-) -> list[int]:
-    """Store the results `found`, and return their ids in the same order."""
-
-    def row(end_id: int | None, r: Result) -> dict[str, Any]:
-        document = r.as_json() | {"target": alerting(r.operator).targets.get(r.incident)}
-        summary = {k: v for k, v in document.items() if k in FIGURES or k.startswith("margin_")}
-        names = {name: document[name] for name in ("operator", "incident", "fleet", "airport")}
-        place = {"run_id": run_id, "runway_end_id": end_id, "level": r.level}
-        return names | place | {"text": to_json(document).decode(), "summary": summary}
-
-    text = sa.cast(sa.bindparam("text", type_=sa.Text), sa.JSON)  # pydantic writes it far faster
-    new = (
-        results.insert().values(document=text).returning(results.c.id, sort_by_parameter_order=True)
-    )
-    parts = (found[i : i + _ROWS_AT_ONCE] for i in range(0, len(found), _ROWS_AT_ONCE))
-    return [i for part in parts for i in db.scalars(new, [row(*one) for one in part])]
 
 
 def _becomes_current(db: sa.Connection, operator: str, incident: str, run: Any) -> bool:

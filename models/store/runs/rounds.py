@@ -13,7 +13,7 @@ from stopmargin.models.store import jobs
 from stopmargin.models.store import tables as t
 from stopmargin.models.store.database import among
 from stopmargin.models.store.jobs import Kind, Ticket
-from stopmargin.models.store.runs import groups
+from stopmargin.models.store.runs import groups, runs
 from stopmargin.models.store.runs.runs import Run
 from stopmargin.models.store.tables.of_runs import fleet_fits
 
@@ -59,7 +59,7 @@ def add_first_jobs(db: sa.Connection, run: Run, audit_one_in: int) -> None:
 def estimated(db: sa.Connection, run_id: int) -> dict[int, str]:
     """Return the operator of each group that the run `run_id` estimates itself, by group id."""
     query = sa.select(_g.id, _g.blank["operator"].as_string()).filter_by(run_id=run_id)
-    rows = db.execute(query.where(sa.exists().where(_j.group_id == _g.id)))
+    rows = db.execute(query.where(sa.exists().where(_j.group_id == _g.id, _j.kind != Kind.DRAFT)))
     return {row[0]: row[1] for row in rows}
 
 
@@ -67,7 +67,7 @@ def pending(db: sa.Connection, group_ids: Collection[int]) -> list[Pending]:
     """Return the pending jobs of the groups `group_ids`, in the order in which they were added."""
     query = sa.select(_j.id, _j.kind, _j.group_id, _g.fleet_fit_id).join_from(t.jobs, t.groups)
     query = query.where(among(_j.group_id, list(group_ids)), _j.state == "pending")
-    rows = db.execute(query.order_by(_j.id))
+    rows = db.execute(query.where(_j.kind != Kind.DRAFT).order_by(_j.id))
     return [Pending(Ticket(row.id, Kind(row.kind)), *row[2:]) for row in rows]
 
 
@@ -89,9 +89,7 @@ def close(db: sa.Connection, group_ids: Collection[int]) -> list[tuple[int, bool
 
 def spread(db: sa.Connection, group: groups.GroupInRun, units: Sequence[Unit]) -> None:
     """Add a job for each of the `units` of `group`, unless its run has been cancelled."""
-    r = t.runs.c
-    is_open = sa.select(r.id).where(r.id == group.run_id, r.finished_at.is_(None))
-    if db.scalar(is_open.with_for_update(read=True)):
+    if runs.stays_open(db, group.run_id):
         jobs.add(db, Kind.SIMULATE, [(group.id, serialisation.dump(unit)) for unit in units])
 
 

@@ -12,6 +12,7 @@ from stopmargin.models.risk.code_digest import code_digest
 from stopmargin.models.risk.estimation.work import Options
 from stopmargin.models.store.database import Lock, leased, storable
 from stopmargin.models.store.tables import groups, jobs, runs
+from stopmargin.models.store.tables.of_runs import draft_results
 
 # By operator: its groups, and those finished, reused, failed, audited and disagreeing.
 Progress = dict[str, dict[str, int]]
@@ -117,6 +118,12 @@ def hold(db: sa.Connection, run_id: int) -> bool:
     return db.scalar(this.with_for_update(key_share=True)) is not None
 
 
+def stays_open(db: sa.Connection, run_id: int) -> bool:
+    """Do what `hold` does, for a worker. Several may hold a run in this way at once."""
+    this = sa.select(runs.c.id).where(runs.c.id == run_id, _OPEN)
+    return db.scalar(this.with_for_update(read=True)) is not None
+
+
 def take_back_attempt(db: sa.Connection, run_id: int) -> None:
     """Uncount the latest attempt at the run `run_id`, since the surroundings made it fail."""
     fewer = sa.func.greatest(runs.c.attempts - 1, 0)
@@ -131,13 +138,14 @@ def note_progress(db: sa.Connection, run_id: int, progress: Progress) -> None:
 def end(db: sa.Connection, run_id: int, state: str, problem: str | None = None) -> bool:
     """End the run `run_id` in `state`, with its `problem` if any. Return False if it had ended.
 
-    Its pending jobs are deleted. So are its jobs' bulky outcomes, which the snapshot and the seed
-    can reproduce, and the jobs of runs that ended over a week ago.
+    Its pending jobs and drafts are deleted. So are its jobs' bulky outcomes, which the snapshot and
+    the seed can reproduce, and the jobs of runs that ended over a week ago.
     """
     this = runs.update().where(runs.c.id == run_id, _OPEN)
     ended = this.values(state=state, finished_at=sa.func.clock_timestamp())
     if not db.execute(ended.values(problem=problem and storable(problem))).rowcount:
         return False
+    db.execute(draft_results.delete().filter_by(run_id=run_id))
     own = jobs.c.group_id.in_(sa.select(groups.c.id).filter_by(run_id=run_id))
     db.execute(jobs.delete().where(own, jobs.c.state == "pending"))
     db.execute(jobs.update().where(own, jobs.c.outcome.is_not(None)).values(outcome=None))

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,8 @@ def _columns(
         measured[REPORTED_CODE] = code
         return landing_id, end_id, place, zlib.crc32(sums or b""), *map(measured.get, scalars)
 
-    table = np.fromiter(map(values, rows), dtype=(np.float64, len(scalars) + 4))
+    cells = chain.from_iterable(map(values, rows))  # twice as fast as a row at a time
+    table = np.fromiter(cells, np.float64).reshape(-1, len(scalars) + 4)
     columns = dict(zip((ID, END, FORCES_ROW, FORCES_CHECKSUM, *scalars), table.T, strict=True))
     columns[HEADWINDS] = np.frombuffer(headwinds, "<f4")
     return columns | {_FORCES: from_blobs(forces).ravel()}

@@ -17,6 +17,17 @@ from stopmargin.models.store.queries.landing_weather import kept_spell, weather_
 from stopmargin.models.store.runs.counted import MOST_FORCES, counted_landings
 from stopmargin.models.store.tables import landings
 
+# In this way PostgreSQL parses a landing's measurements once, and not once for each.
+_MEASURED = (
+    sa.func.json_to_record(landings.c.measurements)
+    .table_valued(
+        sa.column("landing_grip", sa.Double),
+        sa.column("friction_measured", sa.Boolean),
+        sa.column("air_temperature_c", sa.Double),
+    )
+    .render_derived(with_types=True)
+)
+
 
 def learn(db: sa.Connection, fleets: Sequence[Fleet], days: int | None) -> dict[int, WetGrip]:
     """Return the wet grip of each runway end on which these fleets landed, by its id.
@@ -47,16 +58,10 @@ def _read(db: sa.Connection, fleet: Fleet, days: int | None) -> Iterator[Floats]
     first = counted_landings(fleet.id, days, c.forces, reports=False)
     blobs = db.scalars(first.where(c.forces.is_not(None)).limit(MOST_FORCES))
     identified = identification.identify(fleet.aircraft, identification.from_blobs(blobs))
-    read = (
-        c.forces,
-        c.measurements["landing_grip"].as_float(),
-        c.runway_end_id,
-        c.measurements["friction_measured"].as_boolean(),
-        c.measurements["air_temperature_c"].as_float(),
-        weather_time_s,
-        kept_spell,
-    )
-    for rows in db.execute(counted_landings(fleet.id, days, *read, reports=True)).partitions():
+    m = _MEASURED.c
+    read = c.forces, m.landing_grip, c.runway_end_id, m.friction_measured, m.air_temperature_c
+    query = counted_landings(fleet.id, days, *read, weather_time_s, kept_spell, reports=True)
+    for rows in db.execute(query.join_from(landings, _MEASURED, sa.true())).partitions():
         as_measured, *others = np.array([row[1:] for row in rows], dtype=np.float64).T
         forces = identification.from_blobs(row.forces or b"" for row in rows)
         grip, shared_sd = _recomputed(fleet.aircraft, identified, forces)

@@ -101,6 +101,23 @@ results = table(
     sa.Index("ix_results_fleet", "level", "fleet", "id"),
 )
 
+# The results of an open run, as they will be published.
+draft_results = sa.Table(
+    "draft_results",
+    metadata,
+    Column("run_id", BigInteger, sa.ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
+    Column("level", Text, primary_key=True),
+    Column("group_id", BigInteger, primary_key=True),  # of a total, its first group
+    required("operator", Text),
+    required("incident", Text),
+    Column("fleet", Text),
+    Column("airport", Text),
+    Column("runway_end_id", BigInteger),
+    required("summary", JSON),
+    required("document", JSON),
+    required("disagrees", Boolean),  # with its audit
+)
+
 # The run whose results readers see: the complete one that took its snapshots last.
 current_runs = sa.Table(
     "current_runs",

@@ -1,20 +1,25 @@
 """What a refresh redoes, and that no order of its jobs changes a result."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from unittest.mock import ANY
 
 import pytest
 import sqlalchemy as sa
 
 from stopmargin.models import serialisation
+from stopmargin.models.errors import ServerError
 from stopmargin.models.risk import questions
+from stopmargin.models.risk.estimation.work import Options
 from stopmargin.models.risk.notes import Note, NoteKind
 from stopmargin.models.risk.results import totals
 from stopmargin.models.risk.results.result import Result
 from stopmargin.models.store import jobs
 from stopmargin.models.store import tables as t
 from stopmargin.models.store.queries import result_listings
-from stopmargin.models.store.runs import groups, publishing, studies
+from stopmargin.models.store.runs import drafts, groups, publishing, runs, studies
+from stopmargin.models.store.tables.of_runs import draft_results
 from stopmargin.services.commands.refresh import _report_audit
 from stopmargin.services.pipeline import refresh
 from stopmargin.services.settings import Settings
@@ -43,12 +48,13 @@ def renewed(db, reuse=True, **settings):
     run_id = refresh.begin(db, Settings(**settings), "north", ["overrun"], 0, reuse)
     found, redone = [], []
     for row in db.execute(t.groups.select().filter_by(run_id=run_id).order_by("id")).all():
-        found.append((row.runway_end_id, serialisation.load(Result, row.blank)))
+        found.append((row.id, row.runway_end_id, serialisation.load(Result, row.blank)))
         if not row.reused_id:
             redone.append(row.runway_end_id)
-            stored = serialisation.dump(totals.Finished(found[-1][1]))
+            stored = serialisation.dump(totals.Finished(found[-1][2]))
             db.execute(t.groups.update().filter_by(id=row.id).values(finished=stored))
-    publishing.complete(db, run_id, found, lambda _: publishing.Alerting({}, False))
+    drafts.keep(db, run_id, found, {})
+    publishing.complete(db, run_id, lambda _: publishing.Alerting({}, False))
     db.commit()
     return redone
 
@@ -157,6 +163,55 @@ class InOneProcess:
         self.open.remove(job_id := self.pick(self.open))
         jobs.perform(self.db, job_id, work_on)
         return {job_id}
+
+
+@pytest.mark.parametrize("fault", ["none", "a job fails", "the scheduler dies", "cancelled"])
+def test_workers_draft_what_the_scheduler_would(db, flown, monkeypatch, fault):
+    ends = usual_ends(db, 5)
+    for operator in ("north", "east"):
+        land(db, operator, ends, flown[:5])
+
+    def frozen():
+        run_id = refresh.begin(db, Settings(), None, ["overrun"], 0, True)
+        for row in db.execute(t.groups.select().filter_by(run_id=run_id, reused_id=None)).all():
+            result = replace(serialisation.load(Result, row.blank), status="failed")
+            finished = serialisation.dump(totals.Finished(result))
+            db.execute(t.groups.update().filter_by(id=row.id).values(finished=finished))
+        db.execute(t.jobs.delete())
+        db.commit()
+        return run_id
+
+    def published(run_id, workers):
+        refresh.drive(db, workers, Settings(), run_id, lambda *_: None)
+        return db.scalars(sa.select(t.results.c.document).filter_by(run_id=run_id).order_by("id"))
+
+    alone = published(first := frozen(), InOneProcess(db)).all()
+    ids = db.scalars(sa.select(t.groups.c.id).filter_by(run_id=first)).all()
+    together = totals.with_totals([group for _, group in groups.finished(db, ids)], Options())
+    assert alone == [result.as_json() | {"target": ANY} for result in together]
+    monkeypatch.setattr(refresh, "_MOST_GROUPS_ALONE", 0)
+    monkeypatch.setattr(drafts, "GROUPS_A_PART", 2)
+    run_id, workers = frozen(), InOneProcess(db, backward=True)
+
+    def disturbed():
+        del workers.wait
+        ended = workers.wait()
+        assert len(workers.open) > 3
+        if fault == "the scheduler dies":
+            raise ServerError("it is gone")
+        if fault == "cancelled":
+            runs.end(db, run_id, "cancelled")
+        elif fault == "a job fails":
+            db.execute(t.jobs.update().filter_by(id=min(workers.open)).values(state="failed"))
+        db.commit()
+        return ended
+
+    workers.wait = disturbed
+    with suppress(ServerError):
+        published(run_id, workers)
+    assert published(run_id, workers).all() == ([] if fault == "cancelled" else alone)
+    assert result_listings.run(db, run_id)["failed"] == 0
+    assert not db.execute(draft_results.select()).all()
 
 
 def estimated(db, reuse=True, **settings):

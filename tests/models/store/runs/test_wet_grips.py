@@ -13,7 +13,7 @@ from stopmargin.models.risk.results.result import Result
 from stopmargin.models.store import arrays
 from stopmargin.models.store.ingest import fleets
 from stopmargin.models.store.queries import grip_listings, result_listings
-from stopmargin.models.store.runs import publishing, runs, snapshots, wet_grips
+from stopmargin.models.store.runs import drafts, publishing, runs, snapshots, wet_grips
 from stopmargin.models.store.tables import groups, landings, weather_reports
 from stopmargin.models.store.tables import runs as run_rows
 from stopmargin.models.store.tables import snapshots as snapshot_rows
@@ -42,11 +42,12 @@ def publish(db, frozen_groups, p=1e-6):
     """Complete a frozen run with the probability `p` for every group, and return its alerts."""
     figures = {"probability": p, "interval": (p, p), "data_interval": (p / 2, 2 * p)}
     found = [
-        (row.runway_end_id, replace(serialisation.load(Result, row.blank), **figures))
+        (row.id, row.runway_end_id, replace(serialisation.load(Result, row.blank), **figures))
         for row in frozen_groups.values()
     ]
     [run_id] = {row.run_id for row in frozen_groups.values()}
-    publishing.complete(db, run_id, found, lambda _: publishing.Alerting({}, True))
+    drafts.keep(db, run_id, found, {})
+    publishing.complete(db, run_id, lambda _: publishing.Alerting({}, True))
     db.commit()
     every = result_listings.alerts_page(db, result_listings.ResultFilter(), None, None).items
     return [alert for alert in every if alert["run"] == run_id]
