@@ -208,7 +208,7 @@ def _with_uncertainty(
     """Add the sums of the Sobol design, and the parameter samples of the `tracked` scenarios."""
     f = model.limit_state(None, model.inputs.from_scores_independently)
     groups = list(model.factors.values())
-    sums = sobol.slice_sums(f, groups, sobol_rows(model), seed, range(sobol.BATCHES))
+    sums = sobol.batch_sums(f, groups, sobol_rows(model), seed)
     worlds = parameter_samples.ratios(model, tracked)
     return replace(found, sobol_sums=tuple(map(tuple, sums.tolist())), worlds=worlds)
 

@@ -41,7 +41,7 @@ def answer(subject: Subject) -> dict[str, Any]:
 
     values = model.inputs.from_scores(stream(seed, "drivers").standard_normal((len(names), rows)))
     x, alone = table(values), model.limit_state(None, model.inputs.from_scores_independently)
-    sums = sobol.slice_sums(alone, [*factors.values()], rows // 4, seed, range(sobol.BATCHES), True)
+    sums = sobol.batch_sums(alone, [*factors.values()], rows // 4, seed, second_order=True)
     s = sobol.combine(tuple(factors), sums, rows // 4)
     assert s.second_order is not None and s.second_order_interval is not None
     accidents, scenario, levels = _failures(

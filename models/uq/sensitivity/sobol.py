@@ -1,6 +1,6 @@
 """Computes Sobol indices by the estimators of Saltelli et al. (2010) and Jansen (1999).
 
-The sample is divided into batches, so that separate workers can each evaluate a slice of them.
+The sample is divided into batches, whose spread gives the intervals.
 """
 
 import warnings
@@ -106,28 +106,26 @@ def sobol_indices(
         warnings.warn("Sobol indices take the inputs as independent", stacklevel=2)
     f = on_scores(g, model.from_scores_independently, model.names)
     d, seed = len(model.names), any_seed(seed)
-    sums = slice_sums(f, [[i] for i in range(d)], n, seed, range(BATCHES), second_order)
+    sums = batch_sums(f, [[i] for i in range(d)], n, seed, second_order)
     indices = combine(model.names, sums, n)
     warn_of_noise(f, d, stream(seed, "noise"))
     return indices
 
 
-def slice_sums(
+def batch_sums(
     f: Callable[[Floats], Floats],
     groups: Sequence[Sequence[int]],
     n: int,
     seed: int,
-    batches: range,
     second_order: bool = False,
 ) -> Floats:
-    """Evaluate some batches of the sample, and return the means that `combine` needs.
+    """Evaluate the sample batch by batch, and return the means that `combine` needs.
 
     Args:
         f: The model, as a function of independent standard normal scores with a row for each input.
         groups: For each of d groups, the rows of f's argument that count as one input.
         n: The size of the whole base sample, over all `BATCHES` batches.
-        seed: The seed of the Sobol sequence, which must be the same for every slice.
-        batches: The consecutive batches to evaluate.
+        seed: The seed of the Sobol sequence.
         second_order: Whether to add the d² means that second-order indices need.
 
     Returns:
@@ -144,19 +142,17 @@ def slice_sums(
         # The centre of a cell of the 30-bit grid is never 0 or 1.
         return np.asarray(special.ndtri(sequence.random(count * rows).T + 2.0**-31))
 
-    # Every slice subtracts the same rough mean, so that a large offset costs no digits.
+    # A rough mean is subtracted, so that a large offset costs no digits.
     first = f(draw(1)[:size])
     if not np.isfinite(first).all():
         raise ValueError("the model returned an infinite value, so it has no variance to share")
     centre = float(np.median(first))
     sequence.reset()
-    if batches.start:
-        sequence.fast_forward(batches.start * rows)
 
     def outputs() -> Iterator[Floats]:
         together = 2 ** (_POINTS_A_CALL // (2 * rows * from_b.shape[1])).bit_length()
-        for start in range(0, len(batches), together):
-            a, b = np.split(draw(count := min(together, len(batches) - start))[:, None], 2)
+        for start in range(0, BATCHES, together):
+            a, b = np.split(draw(count := min(together, BATCHES - start))[:, None], 2)
             found = f(np.where(from_b[:, :, None], b, a).reshape(size, -1)) - centre
             yield from found.reshape(-1, count, rows).swapaxes(0, 1)
 
@@ -185,7 +181,7 @@ def combine(names: tuple[str, ...], sums: Floats, n: int) -> SobolIndices:
 
     Args:
         names: The name of each input or group.
-        sums: The rows that `slice_sums` returned, for all `BATCHES` batches.
+        sums: The rows that `batch_sums` returned, for all `BATCHES` batches.
         n: The size of the base sample.
     """
     d = len(names)

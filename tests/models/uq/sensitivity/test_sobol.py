@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 from stopmargin.models.uq import sensitivity_measures, shapley_effects, sobol_indices
-from stopmargin.models.uq.sensitivity import sobol
 
 
 def ishigami(x):
@@ -22,15 +21,6 @@ def test_ishigami_even_with_a_large_offset():
     assert indices.second_order == pytest.approx(pairs, abs=0.01)
     low, high = indices.second_order_interval[0, 2]
     assert 0 < low < pairs[0, 2] < high
-
-
-def test_slices_give_the_whole():
-    parts = [
-        sobol.slice_sums(ishigami, [[0], [1], [2]], 512, 7, r) for r in (range(5), range(5, 32))
-    ]
-    assert np.array_equal(
-        np.vstack(parts), sobol.slice_sums(ishigami, [[0], [1], [2]], 512, 7, range(32))
-    )
 
 
 @pytest.mark.parametrize(
