@@ -8,7 +8,7 @@ from scipy import special
 
 from stopmargin.models.serialisation import Floats
 
-_POINTS = 120
+_POINTS, _MOST_MIXED = 120, 4000
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Distribution:
     def mix(cls, parts: Sequence[tuple[float, "Distribution"]]) -> "Distribution":
         """Return the mixture of `parts`, each a probability and a distribution."""
         values = np.unique(np.concatenate([part.values for _, part in parts]))
+        if values.size > _MOST_MIXED:  # or the work would grow as the square of the parts' number
+            values = values[np.linspace(0, values.size - 1, _MOST_MIXED).astype(int)]
         return cls._thinned(values, np.sum([w * part._cdf(values) for w, part in parts], axis=0))
 
     @classmethod
