@@ -65,7 +65,13 @@ def test_weather_reaches_the_landing_and_the_risk(stopmargin, tmp_path):
     [after] = stopmargin.json("results")
     assert after["assumptions"]["reported_code_3"]["value"] == pytest.approx(0.16, abs=0.01)
     assert "2,200 hours of weather reports" in after["notes"][-1]
-    assert after["shares"]["reported"]["code 3"] > 5 * before["shares"]["reported"]["code 3"]
+    # The risk from code 3 grows as its share of the approaches does, which is about 24 times.
+    (risk, share), (new_risk, new_share) = (
+        (r["probability"] * r["shares"]["reported"]["code 3"], r["assumptions"]["reported_code_3"])
+        for r in (before, after)
+    )
+    assert new_risk / risk == pytest.approx(new_share["value"] / share["value"], rel=0.3)
+    assert new_risk > 15 * risk
 
 
 def test_reprocess_after_a_layout_is_mended_and_not_by_a_wrong_one(stopmargin, tmp_path):
