@@ -20,6 +20,11 @@ from ratios import Ratio, report
 
 RELEASE = "dcb089c"
 COMMAND = [sys.executable, "-P", "-m", "stopmargin.services"]
+COMPILE = """from stopmargin.models.risk.estimation.warm_up import OWN, fill_cache
+from stopmargin.models.uq.distributions.joint import Warp
+import numpy
+fill_cache([incident.name for incident in OWN])
+Warp().apply(numpy.zeros(1))"""
 
 
 def run(command, folder, **variables):
@@ -50,6 +55,7 @@ def main(folder, incidents, only):
         yield Ratio("`stopmargin demo`, cold", RELEASE, theirs / ours, figures, least=4)
     if only == "demo":
         return
+    subprocess.run([sys.executable, "-P", "-c", COMPILE], check=True)  # or the workers would
     with cluster(folder / "released/home") as c, c.workers(2):
         spans = "SELECT extract(epoch FROM sum(finished_at - requested_at)) FROM runs"
         theirs, groups = float(c.db.scalar(sa.text(spans))), sa.text("SELECT count(*) FROM groups")

@@ -10,6 +10,7 @@ from scipy.stats import qmc
 from stopmargin.models.serialisation import Floats
 
 _FIXED_INPUTS, _FIXED_POINTS = 64, 2**15  # as many as any of Stopmargin's own models needs
+_PART = 2**10
 
 
 def stream(seed: int, *key: str | int) -> np.random.Generator:
@@ -27,9 +28,12 @@ def quasi_random_scores(d: int, n: int, rng: np.random.Generator) -> Floats:
     """Return the first n points of a Sobol sequence, scrambled by `rng`, as standard normal scores
     of shape (d, n).
     """
+    return _scores(qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n])
+
+
+def _scores(points: Floats) -> Floats:
     # The centre of a cell of the 30-bit grid is never 0 or 1.
-    u = qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n] + 2.0**-31
-    return np.ascontiguousarray(special.ndtri(u.T))
+    return np.ascontiguousarray(special.ndtri(points.T + 2.0**-31))
 
 
 def fixed_scores(d: int, n: int) -> Floats:
@@ -42,6 +46,8 @@ def fixed_scores(d: int, n: int) -> Floats:
 
 @lru_cache(maxsize=2)
 def _fixed_table(d: int, n: int) -> Floats:
-    table = quasi_random_scores(d, n, stream(0, "fixed"))
+    sequence, table = qmc.Sobol(d, rng=stream(0, "fixed")), np.empty((d, n))
+    for start in range(0, n, _PART):  # all at once would take three times the memory
+        table[:, start : start + _PART] = _scores(sequence.random(_PART))[:, : n - start]
     table.flags.writeable = False
     return table
