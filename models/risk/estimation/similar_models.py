@@ -53,7 +53,7 @@ class Region:
     rows: int
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=96)
 def _scores(d: int, rows: int, number: int) -> Floats:
     """Return quasi-random scores, shape (d, rows). Fewer rows are the first of a longer sample."""
     if rows < _USUAL_ROWS:

@@ -83,5 +83,5 @@ def finished(db: sa.Connection, ids: list[int]) -> list[tuple[int, Finished]]:
     as_text = sa.cast(source.c.finished, sa.Text)  # pydantic's parser is three times as fast
     query = sa.select(_g.runway_end_id, as_text).where(among(_g.id, ids))
     query = query.join_from(groups, source, source.c.id == sa.func.coalesce(_g.reused_id, _g.id))
-    rows = db.execute(query.order_by(_g.id))
+    rows = db.execute(query.order_by(_g.id).execution_options(yield_per=25))
     return [(end_id, serialisation.load(Finished, from_json(text))) for end_id, text in rows]

@@ -159,7 +159,7 @@ def _averaged_table(parts: tuple[tuple[float, Marginal], ...]) -> Floats:
     return np.maximum.accumulate(_averaged(parts, _SCORES))
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=256)
 def _curve(marginal: Marginal) -> Floats:
     if marginal.family == CATEGORIES:
         return curves.tabulate(np.zeros_like)

@@ -150,7 +150,7 @@ def pool_marginal(own: Floats, others: Sequence[Floats], prior: Prior) -> tuple[
     )
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=128)
 def _fitted(table: bytes, low: float, high: float, harmful: Tail) -> Fit:
     """Call `fit_intervals` through a cache, because several models of one group share inputs."""
     lower, upper, weights = np.frombuffer(table).reshape(3, -1)
