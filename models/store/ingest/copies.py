@@ -13,6 +13,7 @@ from stopmargin.models.flight.measurements.fingerprint import (
     Fingerprint,
 )
 from stopmargin.models.flight.tables import FROM_TABLE, matching
+from stopmargin.models.months import month_of
 from stopmargin.models.recorder.exports.dates import DAY_S
 from stopmargin.models.serialisation import Floats
 from stopmargin.models.store.database import among
@@ -109,7 +110,7 @@ def _others(
     if np.isfinite(days := signatures[:, matching.DAY]).all():
         span = (datetime.fromtimestamp(DAY_S * day, UTC) for day in (min(days) - 2, max(days) + 3))
         first, last = span
-        months = _c.month.between(int(f"{first:%Y%m}"), int(f"{last:%Y%m}")) | (_c.month == 0)
+        months = _c.month.between(month_of(first), month_of(last)) | (_c.month == 0)
         query = query.where(months, _c.time.is_(None) | _c.time.between(first, last))
     return query
 
